@@ -1,0 +1,12 @@
+"""The largest inputs that are accepted. Each is checked before memory is allocated for it."""
+
+MAX_QUBITS = 40_000
+MAX_DEPTH = 100_000
+"""Moments in one circuit, with its repetitions written out."""
+MAX_PARAMETERS = 5_000_000
+MAX_ROWS = 30_000_000
+MAX_SHOTS = 10**13
+MAX_GROUP_QUBITS = 4
+MAX_LAYOUT_BYTES = 16 * 2**20
+MAX_FILE_BYTES = 4 * 2**30
+"""Any other file that is read: a table, a stored design or a result."""
