@@ -1,0 +1,356 @@
+"""A device's qubits, couplers, layers and gates. Cirq is imported only when its qubits are."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aces_cirq._device import layout_gates, layout_graph, layout_text
+from aces_cirq._device.layout_cirq import describe_device
+from aces_cirq._device.layout_gates import Durations
+from aces_cirq._device.layout_graph import Pair, frozen_pairs
+from aces_cirq._device.layout_labels import (
+    as_list,
+    brief,
+    check_groups,
+    position,
+    qubit_label,
+    unknown_qubit,
+)
+from aces_cirq._errors import LayoutError, first_few
+from aces_cirq._limits import MAX_QUBITS
+
+if TYPE_CHECKING:
+    import cirq
+
+    Qubits = Iterable[cirq.Qid | str]
+
+__all__ = ["Durations", "Layout", "check_groups", "qubit_label"]
+
+
+class Layout:
+    """The qubits of a device, the pairs that can interact, and the gates that they run.
+
+    A layout cannot be changed. Get one from `load_layout` or `Layout.from_device`, and cut it
+    down with `subset`.
+
+    Attributes:
+        name: What reports call the device.
+        two_qubit_gates: The Clifford gates that every coupler runs: "CZ", "CX" or "ISWAP".
+        durations_ns: The `one_qubit`, `two_qubit`, `measure` and `reset` times.
+    """
+
+    name: str
+    two_qubit_gates: tuple[str, ...]
+    durations_ns: Durations
+    _labels: tuple[str, ...]
+    _coordinates: np.ndarray
+    _couplers: np.ndarray
+    _layers: tuple[np.ndarray, ...]
+    _groups: tuple[tuple[int, ...], ...]
+    _composites: dict[str, tuple[str, ...]]
+
+    def __init__(
+        self,
+        qubits: Qubits,
+        *,
+        two_qubit_gates: Iterable[str],
+        name: str = "layout",
+        couplers: Iterable[Qubits] | None = None,
+        layers: Iterable[Iterable[Qubits]] | None = None,
+        dead_qubits: Qubits = (),
+        dead_couplers: Iterable[Qubits] = (),
+        groups: Iterable[Qubits] = (),
+        composites: Mapping[str, Sequence[str]] | None = None,
+        durations_ns: Durations | Mapping[str, float] | None = None,
+    ) -> None:
+        """Builds a layout from the keys of a layout file.
+
+        Args:
+            qubits: Grid qubits or line qubits, here and below as Cirq qubits or as labels.
+            two_qubit_gates: One or more of "CZ", "CX" and "ISWAP".
+            name: What reports call the device.
+            couplers: The pairs that can interact. By default, nearest neighbours.
+            layers: Sets of couplers that run at once. By default, a colouring of the couplers.
+            dead_qubits: Qubits to leave out, along with their couplers.
+            dead_couplers: Couplers to leave out.
+            groups: Disjoint sets of two to four qubits whose gates share one noise channel.
+            composites: The native moments of a gate that takes several.
+            durations_ns: Any of `one_qubit`, `two_qubit`, `measure` and `reset`.
+
+        Raises:
+            LayoutError: An argument is not valid. The message begins with its name.
+        """
+        with blame("name"):
+            if not isinstance(name, str) or not name.strip() or not name.isprintable():
+                raise LayoutError(f'{brief(name)} is not valid. Give one line, like "my_chip".')
+        name = name.strip()
+        with blame("two_qubit_gates"):
+            gates = layout_gates.check_gates(two_qubit_gates)
+        with blame("composites"):
+            parts = layout_gates.check_composites({} if composites is None else composites, gates)
+        with blame("durations_ns"):
+            durations = layout_gates.check_durations({} if durations_ns is None else durations_ns)
+        with blame("qubits"):
+            chip = _Chip(qubits, name)
+        with blame("dead_qubits"):
+            dead = set(chip.indices(dead_qubits))
+            live = [i for i in range(len(chip.labels)) if i not in dead]
+            if not live:
+                raise LayoutError("No qubit is left. Keep at least one.")
+        pairs, matchings = chip.wire(couplers, layers, dead, dead_couplers)
+        with blame("groups"):
+            members = [chip.indices(group) for group in as_list(groups, '[["q0_0", "q0_1"]]')]
+            check_groups([chip.labels[i] for i in group] for group in members)
+
+        renumber = np.zeros(len(chip.labels), dtype=np.int64)
+        renumber[live] = np.arange(len(live))
+        survivors = [sorted(int(renumber[i]) for i in group if i not in dead) for group in members]
+        vars(self).update(
+            name=name,
+            two_qubit_gates=gates,
+            durations_ns=durations,
+            _labels=tuple(chip.labels[i] for i in live),
+            _coordinates=frozen_pairs([chip.positions[i] for i in live]),
+            _couplers=frozen_pairs(renumber[frozen_pairs(pairs)]),
+            _layers=tuple(frozen_pairs(renumber[frozen_pairs(layer)]) for layer in matchings),
+            _groups=tuple(sorted(tuple(group) for group in survivors if len(group) > 1)),
+            _composites=parts,
+        )
+
+    @classmethod
+    def from_device(cls, device: cirq.Device) -> Layout:
+        """Returns the layout of a Cirq device, with its gates and durations where it states them.
+
+        Args:
+            device: A `cirq_google.GridDevice`, or any device with a qubit graph in its metadata.
+
+        Raises:
+            LayoutError: The device has no qubit graph, has qubits that are not on a grid or a
+                line, or runs none of CZ, CX, ISWAP and the square root of ISWAP.
+        """
+        return cls(**describe_device(device))
+
+    @property
+    def qubits(self) -> list[cirq.Qid]:
+        """The qubits, sorted."""
+        return list(self._qubits)
+
+    @property
+    def couplers(self) -> list[tuple[cirq.Qid, cirq.Qid]]:
+        """The pairs that can interact, sorted. A directed gate runs both ways on each."""
+        return _pick(self._qubits, self._couplers.tolist())
+
+    @property
+    def layers(self) -> list[list[tuple[cirq.Qid, cirq.Qid]]]:
+        """Sets of disjoint couplers that run at once. Together they cover every coupler."""
+        return [_pick(self._qubits, layer.tolist()) for layer in self._layers]
+
+    @property
+    def groups(self) -> list[tuple[cirq.Qid, ...]]:
+        """Sets of qubits whose gates share one noise channel when they act together."""
+        return _pick(self._qubits, self._groups)
+
+    def subset(self, qubits: Qubits) -> Layout:
+        """Returns the part of this layout on some of its qubits.
+
+        Couplers, layers and groups keep what lies on those qubits, and the name gets the
+        suffix `_subset`.
+
+        Args:
+            qubits: Cirq qubits or labels, in any order.
+
+        Raises:
+            LayoutError: There are no qubits, or one is not in this layout.
+        """
+        kept = {self._index(qubit) for qubit in as_list(qubits, f"[{self._labels[0]!r}]")}
+        if not kept:
+            raise LayoutError("A subset cannot be empty. Give at least one qubit.")
+        if len(kept) == len(self._labels):
+            return self
+        name = self.name.removesuffix("_subset") + "_subset"
+        dropped = [label for i, label in enumerate(self._labels) if i not in kept]
+        return Layout(**{**self._arguments(), "name": name, "dead_qubits": dropped})
+
+    def to_toml(self) -> str:
+        """Returns the text of a layout file that loads as an equal layout."""
+        return layout_text.to_toml(self)
+
+    def _index(self, qubit_or_label: object) -> int:
+        """Returns a qubit's place in `qubits`, or raises a `LayoutError`."""
+        # Hashing is much quicker than parsing, so each spelling is parsed once.
+        try:
+            return self._indices[qubit_or_label]
+        except (KeyError, TypeError):
+            label = qubit_label(qubit_or_label)
+        if label not in self._indices:
+            raise unknown_qubit(label, self._labels, self.name)
+        if not isinstance(qubit_or_label, int | np.integer):  # As a key, 1 would admit 1.0.
+            self._indices[qubit_or_label] = self._indices[label]
+        return self._indices[label]
+
+    @functools.cached_property
+    def _indices(self) -> dict[object, int]:
+        return {label: i for i, label in enumerate(self._labels)}
+
+    @property
+    def _is_line(self) -> bool:
+        return "_" not in self._labels[0]
+
+    @functools.cached_property
+    def _qubits(self) -> tuple[cirq.Qid, ...]:
+        import cirq
+
+        if self._is_line:
+            return tuple(cirq.LineQubit(col) for _, col in self._coordinates.tolist())
+        return tuple(cirq.GridQubit(row, col) for row, col in self._coordinates.tolist())
+
+    def _arguments(self) -> dict[str, Any]:
+        """The arguments that build this layout again, with labels for qubits."""
+        return {
+            "qubits": self._labels,
+            "name": self.name,
+            "two_qubit_gates": self.two_qubit_gates,
+            "couplers": _pick(self._labels, self._couplers.tolist()),
+            "layers": [_pick(self._labels, layer.tolist()) for layer in self._layers],
+            "groups": _pick(self._labels, self._groups),
+            "composites": self._composites,
+            "durations_ns": self.durations_ns,
+        }
+
+    @functools.cached_property
+    def _identity(self) -> tuple[object, ...]:
+        return (
+            self.name,
+            self._labels,
+            tuple(layer.tobytes() for layer in self._layers),  # They determine the couplers.
+            self.two_qubit_gates,
+            self.durations_ns,
+            self._groups,
+            tuple(sorted(self._composites.items())),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return self._identity == other._identity if isinstance(other, Layout) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A Layout cannot be changed. Use subset(), or edit its to_toml().")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Leaving out the caches keeps Cirq out of the pickle, and so out of worker processes.
+        return {key: vars(self)[key] for key in Layout.__annotations__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for array in (self._coordinates, self._couplers, *self._layers):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<Layout {self.name}: {layout_text.summary(self)}>"
+
+    def __str__(self) -> str:
+        return layout_text.describe(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+class _Chip:
+    """Every qubit that a layout names, dead ones included, while its keys are checked."""
+
+    def __init__(self, qubits: Qubits, name: str) -> None:
+        if isinstance(qubits, Iterator | range):
+            qubits = list(itertools.islice(qubits, MAX_QUBITS + 1))
+        listed = as_list(qubits, '["q0_0", "q0_1"]')
+        check_size(len(listed))
+        self.name = name
+        self.labels = sorted(map(qubit_label, listed), key=position)
+        on_line = [label for label in self.labels if "_" not in label]
+        if 0 < len(on_line) < len(self.labels):
+            raise LayoutError(
+                f"Line qubits ({first_few(on_line)}) are mixed with grid qubits. Use one kind."
+            )
+        if twice := [a for a, b in itertools.pairwise(self.labels) if a == b]:
+            raise LayoutError(f"{first_few(twice)} is listed twice. List each qubit once.")
+        self.positions = [position(label) for label in self.labels]
+        self.index = {label: i for i, label in enumerate(self.labels)}
+
+    def indices(self, qubits: object) -> list[int]:
+        indices = []
+        for qubit in as_list(qubits, str(self.labels[:2])):
+            label = qubit if isinstance(qubit, str) and qubit in self.index else qubit_label(qubit)
+            if label not in self.index:
+                raise unknown_qubit(label, self.labels, self.name)
+            indices.append(self.index[label])
+        return indices
+
+    def pairs(self, listed: object) -> list[Pair]:
+        pairs = []
+        example = str([self.labels[:2]])
+        for item in as_list(listed, example):
+            ends = self.indices(as_list(item, example))
+            if len(ends) != 2 or ends[0] == ends[1]:
+                raise LayoutError(
+                    f"{brief(item)} is not a pair of different qubits. Write it like {example}."
+                )
+            pairs.append((min(ends), max(ends)))
+        return pairs
+
+    def wire(
+        self, couplers: object, layers: object, dead_qubits: set[int], dead_couplers: object
+    ) -> tuple[list[Pair], list[list[Pair]]]:
+        """Returns the live couplers, sorted, and their layers."""
+        with blame("couplers"):
+            if couplers is None:
+                pairs = layout_graph.nearest_neighbours(self.positions)
+            else:
+                pairs = set(self.pairs(couplers))
+        with blame("dead_couplers"):
+            dead = set(self.pairs(dead_couplers))
+            if strangers := sorted(dead - pairs):
+                raise LayoutError(
+                    "These pairs are not couplers: "
+                    f"{layout_graph.name_pairs(strangers, self.labels)}. Correct or remove them."
+                )
+        dead.update(pair for pair in pairs if not dead_qubits.isdisjoint(pair))
+        pairs -= dead
+        with blame("layers"):
+            if layers is None:
+                return sorted(pairs), layout_graph.default_layers(self.positions, pairs)
+            listed = [self.pairs(layer) for layer in as_list(layers, str([[self.labels[:2]]]))]
+            return sorted(pairs), layout_graph.check_layers(listed, pairs, dead, self.labels)
+
+
+def check_size(count: int) -> None:
+    """Raises a `LayoutError` unless a layout may have this many qubits."""
+    if count < 1:
+        raise LayoutError("There are no qubits. Give at least one.")
+    if count > MAX_QUBITS:
+        raise LayoutError(
+            f"{count:,} qubits are over the limit of {MAX_QUBITS:,}. "
+            "Characterise the device in smaller patches."
+        )
+
+
+@contextlib.contextmanager
+def blame(where: str) -> Iterator[None]:
+    """Puts a file or a key in front of the message of any `LayoutError` raised inside."""
+    try:
+        yield
+    except LayoutError as error:
+        raise LayoutError(f"{where}: {error}") from None
+
+
+def _pick(items: Sequence[Any], index_lists: Iterable[Iterable[int]]) -> list[Any]:
+    return [tuple(items[i] for i in indices) for indices in index_lists]

@@ -1,0 +1,142 @@
+"""A layout as text: its file, and the description that is printed."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aces_cirq._device import layout_graph
+from aces_cirq._errors import first_few
+
+if TYPE_CHECKING:
+    from aces_cirq._device.layout import Layout
+
+FORMAT = 1
+"""The version of the layout file."""
+
+_MAP_ROWS, _MAP_COLUMNS = 40, 32
+
+
+def to_toml(layout: Layout) -> str:
+    """Returns a layout's file. Couplers and layers are listed unless they are the regular ones."""
+    keys = layout._arguments()
+    lines = [f"format = {FORMAT}", f"name = {_value(layout.name)}", *_qubit_keys(layout)]
+    lines.append(f"two_qubit_gates = {_value(layout.two_qubit_gates)}")
+
+    positions = layout._coordinates.tolist()
+    couplers = _pairs(layout._couplers)
+    regular = layout_graph.regular_layers(positions, couplers)
+    if regular is None:
+        lines += _array("couplers = ", keys["couplers"])
+    elif dead := sorted(layout_graph.nearest_neighbours(positions).difference(couplers)):
+        lines += _array("dead_couplers = ", ([layout._labels[i] for i in pair] for pair in dead))
+    if regular != [_pairs(layer) for layer in layout._layers]:
+        lines.append("layers = [")
+        for layer in keys["layers"]:
+            lines.append(textwrap.indent("\n".join(_array("", layer)) + ",", "  "))
+        lines.append("]")
+    if layout._groups:
+        lines += _array("groups = ", keys["groups"])
+
+    if layout._composites:
+        lines += ["", "[composites]"]
+        lines += [f"{gate} = {_value(parts)}" for gate, parts in layout._composites.items()]
+    lines += ["", "[durations_ns]"]
+    for key, time in dataclasses.asdict(layout.durations_ns).items():
+        lines.append(f"{key} = {repr(time).removesuffix('.0')}")
+    return "\n".join(lines) + "\n"
+
+
+def summary(layout: Layout) -> str:
+    """Returns a layout's size and gates on one line."""
+    counts = {"qubit": layout._labels, "coupler": layout._couplers, "layer": layout._layers}
+    sizes = [f"{len(items):,} {noun}{'s' * (len(items) != 1)}" for noun, items in counts.items()]
+    gates = [
+        f"{gate} ({' + '.join(layout._composites[gate])})" if gate in layout._composites else gate
+        for gate in layout.two_qubit_gates
+    ]
+    return ", ".join(sizes + gates)
+
+
+def describe(layout: Layout) -> str:
+    """Returns a layout's summary, durations, groups and map."""
+    times = dataclasses.asdict(layout.durations_ns)
+    lines = [
+        f"{layout.name}: {summary(layout)}",
+        "durations_ns: " + ", ".join(f"{key} {time:g}" for key, time in times.items()),
+    ]
+    if layout._groups:
+        names = (" ".join(layout._labels[i] for i in group) for group in layout._groups)
+        lines.append("groups: " + first_few(f"({name})" for name in names))
+    return "\n".join(lines + _map(layout))
+
+
+def _map(layout: Layout) -> list[str]:
+    """Draws qubits as x and the couplers between neighbours as lines, with their coordinates."""
+    corner, (rows, columns) = _bounds(layout)
+    if rows > _MAP_ROWS or columns > _MAP_COLUMNS:
+        return [f"qubits: {layout._labels[0]} to {layout._labels[-1]}"]
+    row_names = ["" if layout._is_line else str(corner[0] + row) for row in range(rows)]
+    column_names = [str(corner[1] + column) for column in range(columns)]
+    pitch = max(3, 1 + max(map(len, column_names)))
+    margin = max(map(len, row_names))
+    canvas = np.full((2 * rows - 1, pitch * columns), " ")
+    spots = (layout._coordinates - corner) * (2, pitch) + (0, pitch - 1)
+    canvas[spots[:, 0], spots[:, 1]] = "x"
+    distant = []
+    for a, b in _pairs(layout._couplers):
+        (y, x), step = spots[a], tuple(spots[b] - spots[a])
+        if step == (0, pitch):
+            canvas[y, x + 1 : x + pitch] = "-"
+        elif step == (2, 0):
+            canvas[y + 1, x] = "|"
+        else:
+            distant.append((a, b))
+    lines = [" " * margin + "".join(name.rjust(pitch) for name in column_names)]
+    for y, cells in enumerate(canvas):
+        lines.append((("" if y % 2 else row_names[y // 2]).rjust(margin) + "".join(cells)).rstrip())
+    if distant:
+        lines.append(f"couplers not drawn: {layout_graph.name_pairs(distant, layout._labels)}")
+    return lines
+
+
+def _qubit_keys(layout: Layout) -> list[str]:
+    count = len(layout._labels)
+    corner, (rows, columns) = _bounds(layout)
+    if layout._is_line and corner[1] == 0 and columns == count:
+        return [f"line = {count}"]
+    if layout._is_line or rows * columns > 100 + 20 * count:  # A picture would be mostly dots.
+        return _array("qubits = ", layout._labels)
+    picture = np.full((rows, columns), ".")
+    picture[tuple((layout._coordinates - corner).T)] = "x"
+    origin = [f"origin = {corner}"] if any(corner) else []
+    return ['grid = """', *map("".join, picture), '"""', *origin]
+
+
+def _bounds(layout: Layout) -> tuple[list[int], list[int]]:
+    """Returns the top left corner, and the number of rows and columns."""
+    corner = layout._coordinates.min(axis=0)
+    return corner.tolist(), (layout._coordinates.max(axis=0) - corner + 1).tolist()
+
+
+def _pairs(array: np.ndarray) -> list[layout_graph.Pair]:
+    return [(a, b) for a, b in array.tolist()]
+
+
+def _array(prefix: str, items: Iterable[object]) -> list[str]:
+    values = [_value(item) for item in items]
+    step = max(1, 92 // (max(map(len, values)) + 2))
+    rows = [", ".join(values[i : i + step]) for i in range(0, len(values), step)]
+    if len(rows) == 1:
+        return [f"{prefix}[{rows[0]}]"]
+    return [f"{prefix}[", *(f"  {row}," for row in rows), "]"]
+
+
+def _value(value: object) -> str:
+    # For printable strings and arrays of them, JSON is TOML.
+    return json.dumps(value, ensure_ascii=False)
