@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Set in the environment so that notebooks and commands started by tests inherit it.
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def reference_dir():
+    """The directory of published circuits and design matrices."""
+    value = os.environ.get("ACES_REFERENCE_DIR")
+    if not value:
+        pytest.skip("ACES_REFERENCE_DIR is not set, so there are no reference data")
+    if not Path(value).is_dir():
+        pytest.fail(f"ACES_REFERENCE_DIR={value} is not a directory")
+    return Path(value).resolve()
