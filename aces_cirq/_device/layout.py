@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     Qubits = Iterable[cirq.Qid | str]
 
 __all__ = ["Durations", "Layout", "check_groups", "qubit_label"]
+
+_CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff]")
 
 
 class Layout:
@@ -87,7 +90,7 @@ class Layout:
             LayoutError: An argument is not valid. The message begins with its name.
         """
         with blame("name"):
-            if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            if not isinstance(name, str) or not name.strip() or _CONTROL.search(name):
                 raise LayoutError(f'{brief(name)} is not valid. Give one line, like "my_chip".')
         name = name.strip()
         with blame("two_qubit_gates"):

@@ -138,5 +138,5 @@ def _array(prefix: str, items: Iterable[object]) -> list[str]:
 
 
 def _value(value: object) -> str:
-    # For printable strings and arrays of them, JSON is TOML.
+    # For strings without control characters, and arrays of them, JSON is TOML.
     return json.dumps(value, ensure_ascii=False)
