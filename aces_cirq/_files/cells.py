@@ -103,6 +103,8 @@ def parse_text(cell: str) -> str:
 
 def protect(value: object) -> object:
     """Puts an apostrophe before text that a spreadsheet would run as a formula."""
-    if isinstance(value, str) and _FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value):
-        return "'" + value
-    return value
+    if not isinstance(value, str):
+        return value
+    # The CSV writer leaves a carriage return unquoted, and what follows would begin a new row.
+    text = value.replace("\r\n", "\n").replace("\r", "\n")
+    return "'" + text if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text

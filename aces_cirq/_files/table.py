@@ -114,7 +114,7 @@ def table_to_csv(frame: pd.DataFrame) -> str:
 
 def _column_name(cell: str) -> str:
     # numpy.savetxt writes its header as a comment, and joined files keep their byte-order marks.
-    name = re.sub(r"[\s-]+", "_", cell.lstrip("#\ufeff").strip().strip('"').lower())
+    name = re.sub(r"[\s-]+", "_", cells.parse_text(cell.lstrip("#\ufeff")).strip('"').lower())
     return "" if _UNNAMED.fullmatch(name) else name
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from pathlib import Path
 
-from aces_cirq._errors import DataError, did_you_mean
+from aces_cirq._errors import DataError, did_you_mean, warn
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -40,7 +41,7 @@ def read_text(path: str | os.PathLike[str], most_bytes: int) -> str:
         if data.startswith(signature):
             raise DataError(f"{path} is {problem}.")
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError as error:
         raise DataError(
             f"{path} is not valid {error.encoding.upper()} at byte {error.start:,}: it is damaged "
@@ -92,7 +93,7 @@ def _names_beside(path: Path) -> list[str]:
         return []
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
@@ -104,6 +105,24 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Keys, qubits and numbers are ASCII, on which the legacy code pages agree, so a wrong
-        # guess can only change a comment, a title or a name.
-        return data.decode("cp1252", errors="replace")
+        return _decode_legacy(data, path)
+
+
+def _decode_legacy(data: bytes, path: str | os.PathLike[str]) -> str:
+    """Reads the bytes that are not UTF-8 as Windows-1252.
+
+    Keys, qubits and numbers are ASCII, on which the legacy code pages agree, so a wrong guess
+    can only change a title, a remark or a name.
+    """
+    # Western European words have an accent here and there, and other scripts long runs of them.
+    if run := re.search(rb"[\x80-\xff]{3}", data):
+        line = len(data[: run.end()].splitlines())
+        warn(
+            f"{path}, line {line}: the text is not UTF-8, and its code page cannot be told. "
+            "Numbers and qubits are unaffected, but names may be garbled. Save it as UTF-8."
+        )
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda match: match[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        data.decode(errors="surrogateescape"),
+    )
