@@ -1,0 +1,1 @@
+"""Circuit generators, the design matrix, settings, covariance, merit and the optimiser."""

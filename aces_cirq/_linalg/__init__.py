@@ -1,0 +1,1 @@
+"""Sparse symmetric systems: solves, rank, and blocks of the inverse."""

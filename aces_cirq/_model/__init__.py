@@ -1,0 +1,1 @@
+"""Which noise channel a gate in a moment belongs to, and known noise."""

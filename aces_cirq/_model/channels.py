@@ -1,0 +1,228 @@
+"""Every noise channel that a set of circuits meets, and where it meets them.
+
+A slot is one Pauli of one channel. Noise is an array of log-eigenvalues, -log(eigenvalue), with
+one entry for each slot.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from aces_cirq._device import gates
+from aces_cirq._device.moments import Circuits, Moment, stages_of
+from aces_cirq._errors import DesignError
+from aces_cirq._limits import MAX_PARAMETERS
+from aces_cirq._model import names
+from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
+from aces_cirq._model.model import Model
+from aces_cirq._pauli import algebra, batch, propagation
+
+
+@dataclasses.dataclass(frozen=True)
+class Family:
+    """The channels of one name. They are consecutive, and so are their slots."""
+
+    name: str
+    size: int
+    channels: slice
+    slots: slice
+
+    def view(self, per_slot: np.ndarray) -> np.ndarray:
+        """Returns the family's part of an array over slots, with one channel a row."""
+        return per_slot[self.slots].reshape(-1, 4**self.size - 1, *per_slot.shape[1:])
+
+    def __len__(self) -> int:
+        return int(self.channels.stop - self.channels.start)
+
+
+def number_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers the distinct rows of an integer table in sorted order, and finds the first of each."""
+    key, room = np.zeros(len(table), dtype=np.int64), 2**62
+    for column in table.T:
+        low = int(column.min(initial=0))
+        span = int(column.max(initial=0)) - low + 1
+        if span > room:
+            key, room = np.unique(key, return_inverse=True)[1], 2**62 // len(table)
+        key, room = key * span + (column - low), room // span
+    _, first, number = np.unique(key, return_index=True, return_inverse=True)
+    return number, first
+
+
+class Channels:
+    """The channels of `circuits` under `model`, sorted by name, qubits and context.
+
+    A stage is a moment together with whatever else decides its channels. Stage 0 is the
+    preparation and stage 1 the measurement.
+
+    Attributes:
+        name, context: each channel's texts.
+        qubits: (channels, 4) each channel's qubits, padded with -1.
+        size: each channel's number of qubits.
+        start: each channel's first slot, and the number of slots at the end.
+        families: the runs of channels with one name. Preparation is last.
+        layers: the label of each distinct moment, by its `layer_key`.
+        stage_moments: the ideal gates of each stage.
+        stage_channels: the channels of each stage.
+    """
+
+    def __init__(self, circuits: Circuits, model: Model) -> None:
+        self.circuits, self.model = circuits, model
+        by_layer = model.context == "layer" or model.crosstalk
+        self.layers = layer_labels(circuits.moments) if by_layer else {}
+        assigner = Assigner(circuits.layout, model)
+        self.stage_moments = [Moment.uniform(circuits.num_qubits, gates.IDLE)] * 2
+        assigned = [assigner.preparation(), assigner.measurement()]
+        stage_of: dict[tuple[int, int], int] = {}
+        self._sequences = []
+        for sequence in circuits.sequences:
+            now = sequence.tolist()
+            before = [-1, *now] if model.context == "previous" else [-1] * len(now)
+            pairs = list(zip(now, before, strict=False))
+            for pair in dict.fromkeys(pairs):
+                if pair not in stage_of:
+                    moment = circuits.moments[pair[0]]
+                    previous = circuits.moments[pair[1]] if pair[1] >= 0 else None
+                    layer = self.layers[moment.layer_key] if by_layer else ""
+                    stage_of[pair] = len(assigned)
+                    assigned.append(assigner.moment(moment, previous, layer))
+                    self.stage_moments.append(moment)
+            self._sequences.append(np.array([0, *map(stage_of.__getitem__, pairs), 1]))
+        self._number(assigned, list(assigner.names), list(assigner.contexts))
+
+    def _number(self, assigned: list[Assigned], known: list[str], contexts: list[str]) -> None:
+        ordered = sorted(known, key=names.order)
+        rank = np.array([ordered.index(name) for name in known])
+        name = rank[np.concatenate([part.name for part in assigned])]
+        qubits = np.concatenate([part.qubits for part in assigned])
+        context = np.concatenate([part.context for part in assigned])
+        channel, first = number_rows(np.column_stack([name, qubits, context]))
+        self.stage_channels = np.split(channel, np.cumsum([len(p.name) for p in assigned])[:-1])
+        self.name = np.array(ordered, dtype=object)[name[first]]
+        self.context = np.array(contexts, dtype=object)[context[first]]
+        self.qubits = qubits[first]
+        self.size = (self.qubits >= 0).sum(axis=1)
+        self.start = np.append(0, np.cumsum(4**self.size - 1))
+        check_parameters(int(self.start[-1]))
+        edges = [*np.unique(name[first], return_index=True)[1].tolist(), len(first)]
+        self.families = [
+            Family(
+                self.name[a], int(self.size[a]), slice(a, b), slice(*self.start[[a, b]].tolist())
+            )
+            for a, b in zip(edges, edges[1:], strict=False)
+        ]
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    @property
+    def num_slots(self) -> int:
+        """The number of slots, preparation included."""
+        return int(self.start[-1])
+
+    @functools.cached_property
+    def of_slot(self) -> np.ndarray:
+        """The channel of each slot."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.start))
+
+    def where(self, test: Callable[[str], bool]) -> np.ndarray:
+        """Returns whether each channel's name passes a test."""
+        return np.repeat([test(f.name) for f in self.families], [len(f) for f in self.families])
+
+    def per_family(self, local: Callable[[Family], np.ndarray]) -> sparse.csr_array:
+        """Returns the block-diagonal matrix that applies `local(family)` to each channel."""
+        blocks = [
+            sparse.kron(sparse.eye_array(len(f)), sparse.csr_array(local(f)), format="coo")
+            for f in self.families
+        ]
+        matrix = sparse.block_diag(blocks, format="csr")
+        matrix.eliminate_zeros()
+        return matrix
+
+    @functools.cached_property
+    def qubit_labels(self) -> np.ndarray:
+        """Each channel's qubits as the tables write them."""
+        first = np.array([*self.circuits.layout._labels, ""], dtype=object)
+        later = np.array([*(" " + label for label in first[:-1]), ""], dtype=object)
+        return first[self.qubits[:, 0]] + later[self.qubits[:, 1:]].sum(axis=1)
+
+    @functools.cached_property
+    def pauli_labels(self) -> np.ndarray:
+        """Each slot's Pauli."""
+        return np.concatenate(
+            [np.tile(np.array(algebra.labels(f.size), dtype=object), len(f)) for f in self.families]
+        )
+
+    @functools.cached_property
+    def index(self) -> dict[tuple[str, str, str], int]:
+        """The channel of each (gate, qubits, context)."""
+        keys = zip(self.name, self.qubit_labels, self.context, strict=True)
+        return {key: channel for channel, key in enumerate(keys)}
+
+    def frame(self, channels: np.ndarray) -> pd.DataFrame:
+        """Returns the gate, qubits and context columns of some channels."""
+        columns = {"gate": self.name, "qubits": self.qubit_labels, "context": self.context}
+        return pd.DataFrame({key: text_column(texts, channels) for key, texts in columns.items()})
+
+    def describe(self, channels: Iterable[int]) -> list[str]:
+        """Returns channels as messages name them."""
+        return [
+            f"{self.name[c]} {self.qubit_labels[c]}"
+            + f" [{self.context[c]}]" * bool(self.context[c])
+            for c in channels
+        ]
+
+    @functools.cached_property
+    def stages(self) -> propagation.Stages:
+        """The gates of each stage."""
+        return stages_of(self.stage_moments)
+
+    @functools.cached_property
+    def program(self) -> propagation.Program:
+        """Each circuit from preparation to measurement, with its repetition folded."""
+        return propagation.compile_program(self.stages, self._sequences)
+
+    @functools.cached_property
+    def _incidence(self) -> sparse.csr_array:
+        n = self.circuits.num_qubits
+        channel = np.concatenate(self.stage_channels)
+        stage = np.repeat(np.arange(len(self.stage_channels)), list(map(len, self.stage_channels)))
+        entry, position = np.nonzero(self.qubits[channel] >= 0)
+        channel = channel[entry].astype(np.int32)
+        digit = (4 ** (self.size[channel] - 1 - position)).astype(np.int16)
+        row = (stage[entry] * n + self.qubits[channel, position]).astype(np.int32)
+        return sparse.csr_array(
+            (digit, (row, channel)), shape=(n * len(self.stage_channels), len(self))
+        )
+
+    def trace(
+        self, circuit: np.ndarray, paulis: batch.Paulis, active: np.ndarray | None = None
+    ) -> propagation.Trace:
+        """Follows each Pauli through its circuit. Counts the `active` channels, or else all."""
+        incidence = self._incidence
+        if active is not None and not active.all():
+            incidence = incidence.copy()
+            incidence.data *= active[incidence.indices]
+            incidence.eliminate_zeros()
+        return propagation.propagate(
+            self.stages, self.program, circuit, paulis, incidence, self.start
+        )
+
+
+def text_column(texts: np.ndarray, rows: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    """Returns `texts[rows]` as a column, checking each distinct text once."""
+    return pd.Series(texts, dtype=str).array.take(rows)
+
+
+def check_parameters(count: int) -> None:
+    """Refuses a model that is too large to fit."""
+    if count > MAX_PARAMETERS:
+        raise DesignError(
+            f"The model has {count:,} eigenvalues or more, over the limit of {MAX_PARAMETERS:,}. "
+            "Use layout.subset to take the chip in parts, or a model with fewer contexts or groups."
+        )

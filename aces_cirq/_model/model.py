@@ -1,0 +1,86 @@
+"""The user's choice of noise model."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from aces_cirq._device.layout import Layout, check_groups, qubit_label
+from aces_cirq._errors import DesignError, check_choice, check_type
+
+if TYPE_CHECKING:
+    import cirq
+
+CONTEXTS = ("gate", "layer", "previous")
+TIES = ("qubits", "gates", "paulis", "bases")
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Model:
+    """Says which gates share a noise channel, and which correlations are looked for.
+
+    Attributes:
+        context: "gate" gives a gate one channel wherever it runs, "layer" one in each distinct
+            moment, and "previous" one for each gate that comes just before it on its qubits.
+        groups: Disjoint sets of two to four qubits. Gates that act together inside a set share one
+            joint channel, and so does the set's readout.
+        crosstalk: Whether each coupler that no gate drives gets nine weight-two error rates, in
+            each distinct moment and at readout.
+        tie: What to merge parameters over: any of "qubits", "gates", "paulis" and "bases".
+    """
+
+    context: str
+    groups: tuple[tuple[str, ...], ...]
+    crosstalk: bool
+    tie: tuple[str, ...]
+
+    def __init__(
+        self,
+        context: str = "gate",
+        groups: Iterable[Iterable[cirq.Qid | str]] = (),
+        crosstalk: bool = False,
+        tie: str | Iterable[str] = (),
+    ) -> None:
+        check_choice("context", context, CONTEXTS)
+        if crosstalk not in (True, False):
+            raise DesignError(f"crosstalk={crosstalk!r} is not valid. Give True or False.")
+        ties = list(tie) if _is_collection(tie) else [tie]
+        for name in ties:
+            check_choice("tie", name, TIES)
+        sets = list(groups) if _is_collection(groups) else [groups]
+        if not all(map(_is_collection, sets)):
+            raise DesignError(
+                f"groups={groups!r} is not a list of qubit sets. Write it as "
+                "groups=[(a, b), (c, d, e)], with Cirq qubits or labels such as 'q4_5'."
+            )
+        labels = [[qubit_label(qubit) for qubit in group] for group in sets]
+        check_groups(labels)
+        vars(self).update(
+            context=context,
+            groups=tuple(sorted(tuple(sorted(group)) for group in labels)),
+            crosstalk=bool(crosstalk),
+            tie=tuple(name for name in TIES if name in ties),
+        )
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def changed(model: Model, **fields: object) -> Model:
+    """Returns the model with some fields replaced."""
+    return Model(**(dataclasses.asdict(model) | fields))
+
+
+def group_indices(model: Model, layout: Layout) -> list[list[int]]:
+    """Returns each group's sorted qubit indices. Raises for a qubit that the layout lacks."""
+    return sorted(sorted(layout._index(label) for label in group) for group in model.groups)
+
+
+def with_layout_groups(model: Model, layout: Layout) -> Model:
+    """Checks a user's layout and model, and adds the groups that the layout declares."""
+    check_type("layout", layout, Layout, "Get one from load_layout or Layout.from_device.")
+    check_type("model", model, Model, "Write, for example, Model(context='layer').")
+    groups = {*layout._groups, *map(tuple, group_indices(model, layout))}
+    return changed(model, groups=[[layout._labels[q] for q in group] for group in groups])

@@ -1,0 +1,98 @@
+"""Errors and error rates of channels, as the tables list them."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from aces_cirq._model import names
+from aces_cirq._model.channels import Channels, text_column
+from aces_cirq._pauli import algebra
+
+
+class ErrorMap:
+    """The linear maps from 1 - eigenvalue, over slots, to the listed errors and their totals.
+
+    Attributes:
+        channel: the channel of each listed error.
+        pauli: its label.
+    """
+
+    def __init__(self, channels: Channels) -> None:
+        self._channels = channels
+        each = [(names.errors(f.name)[0], len(f)) for f in channels.families]
+        counts = np.repeat([len(labels) for labels, _ in each], [count for _, count in each])
+        self.channel = np.repeat(np.arange(len(channels)), counts)
+        self.pauli = np.concatenate(
+            [np.tile(np.array(x, dtype=object), count) for x, count in each]
+        )
+
+    @functools.cached_property
+    def errors(self) -> sparse.csr_array:
+        """(errors, slots)."""
+        return self._channels.per_family(lambda f: names.errors(f.name)[1])
+
+    @functools.cached_property
+    def totals(self) -> sparse.csr_array:
+        """(channels, slots)."""
+        return self._channels.per_family(lambda f: names.errors(f.name)[1].sum(0, keepdims=True))
+
+    def physical(self, raw: np.ndarray) -> np.ndarray:
+        """Returns the nearest non-negative probabilities that keep each channel's total."""
+        result = np.empty_like(raw)
+        for family in self._channels.families:
+            span = slice(
+                *np.searchsorted(self.channel, [family.channels.start, family.channels.stop])
+            )
+            block = raw[span].reshape(len(family), -1)
+            result[span] = algebra.project(block, np.clip(block.sum(axis=1), 0, 1)).ravel()
+        return result
+
+    def frame(self) -> pd.DataFrame:
+        """Returns the gate, qubits, context and pauli columns of the errors."""
+        return self._channels.frame(self.channel).assign(pauli=_texts(self.pauli))
+
+
+def _texts(texts: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    return text_column(texts, np.arange(len(texts)))
+
+
+def slot_frame(channels: Channels) -> pd.DataFrame:
+    """Returns the gate, qubits, context and pauli columns of the slots."""
+    return channels.frame(channels.of_slot).assign(pauli=_texts(channels.pauli_labels))
+
+
+def infidelity_factor(channels: Channels) -> np.ndarray:
+    """Returns d / (d + 1), which turns a Pauli error into an average infidelity; 1 for flips."""
+    dimension = 2.0**channels.size
+    return np.where(channels.where(names.is_spam), 1, dimension / (dimension + 1))
+
+
+def physical_logs(
+    channels: Channels, logs: np.ndarray, least: np.ndarray, mix: float
+) -> np.ndarray:
+    """Returns the nearest true Pauli channels that keep each total.
+
+    Args:
+        channels: the channels.
+        logs: unconstrained log-eigenvalues.
+        least: the smallest total that each channel may have.
+        mix: the share of each total that is spread evenly over the Paulis.
+    """
+    result = np.empty_like(logs)
+    for family in channels.families:
+        values, floor = family.view(logs), least[family.channels]
+        if names.is_spam(family.name) and family.size == 1:
+            # Each basis is a separate measurement, so any three flip probabilities will do.
+            family.view(result)[:] = np.maximum(values, 2 * floor[:, None])
+            continue
+        raw = algebra.to_probabilities(values)
+        totals = np.clip(raw.sum(axis=1), floor, 0.75)
+        nearest = algebra.project(raw, totals)
+        nearest += mix * (totals[:, None] / raw.shape[1] - nearest)
+        lost = 2 * nearest @ algebra.anticommutes(family.size)
+        family.view(result)[:] = -np.log1p(-np.minimum(lost, 0.999))
+    return result

@@ -1,0 +1,1 @@
+"""Pauli labels, the Walsh-Hadamard transform and batched propagation. Arrays in, arrays out."""

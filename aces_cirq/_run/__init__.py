@@ -1,0 +1,1 @@
+"""Twirls, samplers, Stim simulation, parity counting and the run directory."""
