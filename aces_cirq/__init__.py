@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from aces_cirq._api import characterize, fit
     from aces_cirq._design.design import Design
     from aces_cirq._design.mirror import mirror_circuits
     from aces_cirq._design.structured import make_design
     from aces_cirq._device.layout import Layout
     from aces_cirq._device.layout_file import load_layout
     from aces_cirq._errors import AcesError, AcesWarning, DataError, DesignError, LayoutError
+    from aces_cirq._fit.model_comparison import compare_models
     from aces_cirq._model.model import Model
     from aces_cirq._model.noise import PauliNoise
+    from aces_cirq._report.result import Result
+    from aces_cirq._run.collect import collect
     from aces_cirq._run.simulate import simulate
 
 # Names load on first use, so that the command starts at once and workers import little.
@@ -29,6 +33,11 @@ _HOMES = {
     "LayoutError": "_errors",
     "Model": "_model.model",
     "PauliNoise": "_model.noise",
+    "Result": "_report.result",
+    "characterize": "_api",
+    "collect": "_run.collect",
+    "compare_models": "_fit.model_comparison",
+    "fit": "_api",
     "load_layout": "_device.layout_file",
     "make_design": "_design.structured",
     "mirror_circuits": "_design.mirror",
@@ -45,6 +54,11 @@ __all__ = [
     "LayoutError",
     "Model",
     "PauliNoise",
+    "Result",
+    "characterize",
+    "collect",
+    "compare_models",
+    "fit",
     "load_layout",
     "make_design",
     "mirror_circuits",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -40,16 +41,23 @@ class ErrorMap:
         """(channels, slots)."""
         return self._channels.per_family(lambda f: names.errors(f.name)[1].sum(0, keepdims=True))
 
+    def _each_family(
+        self, raw: np.ndarray, change: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        families = self._channels.families
+        parts = np.split(
+            raw, np.searchsorted(self.channel, [f.channels.start for f in families[1:]])
+        )
+        blocks = [part.reshape(len(f), -1) for part, f in zip(parts, families, strict=True)]
+        return np.concatenate([change(block).ravel() for block in blocks])
+
     def physical(self, raw: np.ndarray) -> np.ndarray:
         """Returns the nearest non-negative probabilities that keep each channel's total."""
-        result = np.empty_like(raw)
-        for family in self._channels.families:
-            span = slice(
-                *np.searchsorted(self.channel, [family.channels.start, family.channels.stop])
-            )
-            block = raw[span].reshape(len(family), -1)
-            result[span] = algebra.project(block, np.clip(block.sum(axis=1), 0, 1)).ravel()
-        return result
+        return self._each_family(raw, lambda p: algebra.project(p, np.clip(p.sum(axis=1), 0, 1)))
+
+    def on_simplex(self, raw: np.ndarray) -> np.ndarray:
+        """Returns the nearest probabilities when the chance of no error may move too."""
+        return self._each_family(raw, algebra.project_with_identity)
 
     def frame(self) -> pd.DataFrame:
         """Returns the gate, qubits, context and pauli columns of the errors."""
@@ -93,6 +101,5 @@ def physical_logs(
         totals = np.clip(raw.sum(axis=1), floor, 0.75)
         nearest = algebra.project(raw, totals)
         nearest += mix * (totals[:, None] / raw.shape[1] - nearest)
-        lost = 2 * nearest @ algebra.anticommutes(family.size)
-        family.view(result)[:] = -np.log1p(-np.minimum(lost, 0.999))
+        family.view(result)[:] = algebra.to_logs(nearest, capped=True)
     return result

@@ -6,10 +6,13 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from aces_cirq._errors import DesignError, first_few
+from aces_cirq._linalg.dissection import ranges
 from aces_cirq._model import names
 from aces_cirq._model.channels import Channels
+from aces_cirq._pauli import algebra
 
 
 def compose(members: Sequence[np.ndarray]) -> np.ndarray:
@@ -17,38 +20,54 @@ def compose(members: Sequence[np.ndarray]) -> np.ndarray:
     return functools.reduce(np.add.outer, [np.append(0, logs) for logs in members]).ravel()[1:]
 
 
-def transfer(source: Channels, logs: np.ndarray, target: Channels) -> np.ndarray:
-    """Returns the log-eigenvalues of `target`'s channels.
+def transfer_matrix(source: Channels, target: Channels) -> tuple[sparse.csr_array, np.ndarray]:
+    """Returns the map from `source`'s slots to `target`'s, and which channels it cannot serve.
 
     A channel takes its namesake's noise. Failing that it takes the gate's noise without a context,
     and a group takes its members'. Missing crosstalk is zero.
-
-    Raises:
-        DesignError: `source` says nothing of some gate.
     """
-    if source is target:
-        return logs
     # A layer's number depends on the design, so go by its gates.
     same_qubits = source.circuits.layout._labels == target.circuits.layout._labels
     layers = source.layers if same_qubits else {}
     renamed = {label: layers.get(key, "") for key, label in target.layers.items()}
 
-    def find(name: str, qubits: str, context: str) -> np.ndarray | None:
-        channel = source.index.get((name, qubits, context), source.index.get((name, qubits, "")))
-        if channel is not None:
-            return logs[source.start[channel] : source.start[channel + 1]]
-        if names.is_joint(name):
-            each = qubits.split()
-            parts = [find(member, " ".join(each[s]), context) for member, s in names.members(name)]
-            known = [part for part in parts if part is not None]
-            return compose(known) if len(known) == len(parts) else None
-        return np.zeros(15) if name == names.CROSSTALK else None
+    def find(name: str, qubits: str, context: str) -> int:
+        key = name, qubits, renamed.get(context, context)
+        return source.index.get(key, source.index.get((name, qubits, ""), -1))
 
-    found = [find(name, qubits, renamed.get(c, c)) for name, qubits, c in target.index]
-    missing = [channel for channel, values in enumerate(found) if values is None]
-    if missing:
+    twin = np.array([find(*key) for key in target.index])
+    found, widths = np.flatnonzero(twin >= 0), np.diff(target.start)
+    rows = [ranges(target.start[found], widths[found])]
+    columns = [ranges(source.start[twin[found]], widths[found])]
+    missing = (twin < 0) & target.where(lambda name: name != names.CROSSTALK)
+    for channel in np.flatnonzero(missing & target.where(names.is_joint)):
+        members, qubits = names.members(target.name[channel]), target.qubit_labels[channel].split()
+        parts = [find(name, " ".join(qubits[s]), target.context[channel]) for name, s in members]
+        missing[channel] = min(parts) < 0
+        for part, (_, span) in zip(parts, members, strict=True):
+            code = algebra.codes(algebra.letters(len(qubits))[:, span]) * (part >= 0)
+            rows.append(target.start[channel] + np.flatnonzero(code))
+            columns.append(source.start[part] + code[code > 0] - 1)
+    places = np.concatenate(rows), np.concatenate(columns)
+    shape = target.num_slots, source.num_slots
+    return sparse.csr_array((np.ones(len(places[0])), places), shape=shape), missing
+
+
+def transfer(source: Channels, logs: np.ndarray, target: Channels) -> np.ndarray:
+    """Returns the log-eigenvalues of `target`'s channels.
+
+    Raises:
+        DesignError: `source` lacks one of the gates, or has NaN for it.
+    """
+    missing = np.zeros(len(target), dtype=bool)
+    if source is not target:
+        matrix, missing = transfer_matrix(source, target)
+        logs = matrix @ logs
+    missing[target.of_slot[np.isnan(logs)]] = True
+    if missing.any():
         raise DesignError(
-            f"The noise says nothing of {len(missing):,} of this design's gates: "
-            f"{first_few(target.describe(missing))}. Build the noise from this design."
+            f"The noise says nothing of {missing.sum():,} of these gates: "
+            f"{first_few(target.describe(np.flatnonzero(missing)))}. Use noise that was built or "
+            "learned for them, or leave their qubits out with layout.subset."
         )
-    return np.concatenate([values for values in found if values is not None])
+    return logs

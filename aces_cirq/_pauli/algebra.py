@@ -54,9 +54,13 @@ def size_of(paulis: int) -> int:
     return paulis.bit_length() // 2
 
 
-def to_logs(probabilities: np.ndarray) -> np.ndarray:
-    """Returns -log(eigenvalue) of Pauli channels, whose Paulis run along the last axis."""
-    return -np.log1p(-2 * probabilities @ anticommutes(size_of(probabilities.shape[-1])))
+def to_logs(probabilities: np.ndarray, *, capped: bool = False) -> np.ndarray:
+    """Returns -log(eigenvalue) of Pauli channels, whose Paulis run along the last axis.
+
+    With `capped`, an eigenvalue of zero or below counts as a small positive one.
+    """
+    lost = 2 * probabilities @ anticommutes(size_of(probabilities.shape[-1]))
+    return -np.log1p(-(np.minimum(lost, 0.999) if capped else lost))
 
 
 def to_probabilities(logs: np.ndarray) -> np.ndarray:
@@ -69,3 +73,9 @@ def project(values: np.ndarray, totals: np.ndarray) -> np.ndarray:
     descending = -np.sort(-values, axis=1)
     shifts = (descending.cumsum(axis=1) - totals[:, None]) / np.arange(1, values.shape[1] + 1)
     return np.maximum(values - shifts.max(axis=1, keepdims=True), 0)
+
+
+def project_with_identity(values: np.ndarray) -> np.ndarray:
+    """Projects rows of error probabilities, together with that of no error, on the simplex."""
+    whole = np.column_stack([1 - values.sum(axis=1), values])
+    return project(whole, np.ones(len(values)))[:, 1:]

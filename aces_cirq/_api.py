@@ -1,0 +1,106 @@
+"""The calls that join the steps."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from aces_cirq._design.design import Design
+from aces_cirq._design.structured import DEFAULT_MAX_DEPTH, make_design
+from aces_cirq._design.weighting import METHODS
+from aces_cirq._device.layout import Layout
+from aces_cirq._errors import check_choice, warn
+from aces_cirq._fit.fit import PREPS, Fit, run
+from aces_cirq._model.model import Model
+from aces_cirq._report.result import Result
+
+if TYPE_CHECKING:
+    import cirq
+    import stim
+
+
+def fit(
+    design: Design, estimates: pd.DataFrame, *, method: str = "gls", prep: str = "fit"
+) -> Result:
+    """Estimates every gate's Pauli errors from a design's circuit eigenvalues.
+
+    Rows that have decayed into their noise are left out, and a gate that the remaining rows do not
+    determine gets NaN. These cases, a bad fit and drift each raise an `AcesWarning`.
+
+    Args:
+        design: The design that was run.
+        estimates: The table from `simulate` or `collect`, in any order, or one made elsewhere
+            with the columns circuit, input, input_qubits, eigenvalue, and shots or std_error.
+        method: "gls" allows for the correlation of rows that share a setting, "wls" only for their
+            variances, and "ols" for neither. With `prep="ideal"`, "ols" is the paper's truncated
+            estimator.
+        prep: "fit" estimates preparation error, and "ideal" assumes that there is none.
+
+    Raises:
+        DataError: The estimates are not valid, or belong to another design.
+        DesignError: The design is short of rank. The message names the gates it cannot learn.
+    """
+    done = run(design, estimates, method, prep)
+    for message in done.diagnostics.messages:
+        warn(message)
+    metadata = _metadata(done, estimates) | {"method": method, "prep": prep}
+    return Result(design, estimates.copy(), done.tables, done.diagnostics, metadata)
+
+
+def _metadata(done: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
+    data, shots = done.estimate.solution.problem.data, None
+    if {"setting", "shots"} <= set(estimates) and estimates[["setting", "shots"]].notna().all(
+        axis=None
+    ):
+        shots = int(data.shots[np.unique(data.lines.setting, return_index=True)[1]].sum())
+    return {
+        "origin": estimates.attrs.get("origin", "unknown"),
+        "shots": shots,
+        "seed": estimates.attrs.get("seed"),
+        "time": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+    }
+
+
+def characterize(
+    sampler: cirq.Sampler,
+    layout: Layout,
+    *,
+    shots: int,
+    seed: int | None = None,
+    model: Model = Model(),
+    circuit: cirq.AbstractCircuit | stim.Circuit | None = None,
+    twirl: str = "merged",
+    max_depth: int = DEFAULT_MAX_DEPTH,
+    twirls: int = 32,
+    run_dir: str | os.PathLike[str] | None = None,
+    method: str = "gls",
+    prep: str = "fit",
+) -> Result:
+    """Measures the Pauli errors of every gate of a device: `make_design`, `collect` and `fit`.
+
+    Args:
+        sampler: Any Cirq sampler.
+        layout: The device's qubits and gates.
+        shots: The total budget, which is never exceeded.
+        seed: Seeds the design, the twirls and the order of the run.
+        model, circuit, twirl, max_depth: As in `make_design`.
+        twirls, run_dir: As in `collect`. With `run_dir`, the same call resumes a broken run.
+        method, prep: As in `fit`.
+
+    Raises:
+        AcesError: An option is not valid, which shows before any shot is taken, or the sampler's
+            results are not.
+    """
+    from aces_cirq._run.collect import collect
+
+    check_choice("method", method, METHODS)
+    check_choice("prep", prep, PREPS)
+    design = make_design(
+        layout, model=model, circuit=circuit, twirl=twirl, max_depth=max_depth, seed=seed or 0
+    )
+    estimates = collect(design, sampler, shots=shots, twirls=twirls, seed=seed, run_dir=run_dir)
+    return fit(design, estimates, method=method, prep=prep)

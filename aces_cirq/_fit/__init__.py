@@ -1,0 +1,1 @@
+"""The solve, the gauge, physical probabilities and diagnostics."""

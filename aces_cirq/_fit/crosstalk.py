@@ -1,0 +1,83 @@
+"""Finds the few couplers with real crosstalk among the thousands of terms."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from scipy import sparse, special
+
+from aces_cirq._fit.significance import discoveries, z_scores
+from aces_cirq._fit.solve import Problem, Solution, solve
+from aces_cirq._linalg.least_squares import LeastSquares
+from aces_cirq._model import names
+from aces_cirq._model.parameters import WEIGHT_TWO
+from aces_cirq._pauli import algebra
+
+_MOST_ROUNDS = 4
+
+_TO_RATES = algebra.inverse_walsh(2)[np.ix_(WEIGHT_TWO, WEIGHT_TWO)]
+"""From the interactions x(PQ) - x(PI) - x(IQ) to the nine rates."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Scan:
+    """What the data say of each crosstalk channel.
+
+    Attributes:
+        channel: the channels.
+        values, errors: (channels, 10) the nine rates and their total, with standard errors.
+        p_value: of the hypothesis that the channel is empty; NaN if the data cannot tell.
+    """
+
+    channel: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
+    p_value: np.ndarray
+
+
+def select(problem: Problem) -> tuple[Solution, Scan]:
+    """Returns the fit with only the significant crosstalk, unshrunk, and the tests behind it.
+
+    A finding must survive a second scan whose weights allow for it. Rare events that look
+    significant against no crosstalk at all then count as the few that they are.
+    """
+    base = problem.active
+    for round_ in range(_MOST_ROUNDS):
+        solution = solve(problem)
+        found = scan(solution)
+        active = base.copy()
+        active[found.channel[discoveries(found.p_value)]] = True
+        if round_ == _MOST_ROUNDS - 2:
+            active &= problem.active  # Borderline terms must not come and go for ever.
+        if (active == problem.active).all() or round_ == _MOST_ROUNDS - 1:
+            break
+        problem = problem.with_active(active)
+    return solution, found
+
+
+def scan(solution: Solution) -> Scan:
+    """Frees all crosstalk terms at once, and tests each coupler in each context."""
+    problem, parameters = solution.problem, solution.problem.design._parameters
+    is_term = problem.channels.where(lambda name: name == names.CROSSTALK)[parameters.channel]
+    columns = np.union1d(problem.columns, terms := np.flatnonzero(is_term))
+    matrix = solution.weighted(problem.lines_of(parameters.interaction_basis[:, columns]))
+    system = LeastSquares(matrix, parameters.nodes.select(columns), solution.weighting.noise)
+    places, count = np.searchsorted(columns, terms), len(terms) // 9
+
+    fitted = np.zeros(len(is_term))
+    fitted[problem.columns] = solution.x
+    rates = fitted[terms].reshape(count, 9)
+    rates += system.solve(solution.residuals)[places].reshape(count, 9) @ _TO_RATES.T
+    local = np.vstack([_TO_RATES, _TO_RATES.sum(axis=0)])
+    slopes = sparse.kron(sparse.eye_array(count), local, format="csr")
+    slopes = sparse.csr_array(
+        (slopes.data, places[slopes.indices], slopes.indptr), (10 * count, len(columns))
+    )
+    values = np.column_stack([rates, rates.sum(axis=1)])
+    errors = np.sqrt(system.local_variances(slopes)).reshape(count, 10)
+    # Crosstalk is mostly one Pauli, such as ZZ, or else spread out, which the total shows.
+    p_value = np.minimum(10 * special.ndtr(-z_scores(values, errors).max(axis=1)), 1)
+    blind = system.undetermined[places].reshape(count, 9).any(axis=1)
+    values[blind] = errors[blind] = p_value[blind] = np.nan
+    return Scan(parameters.channel[terms[::9]], values, errors, p_value)

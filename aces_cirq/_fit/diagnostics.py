@@ -1,0 +1,156 @@
+"""Whether the model describes the data, and whether the device held still."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from scipy import sparse, special
+
+from aces_cirq._fit.gauge import rms
+from aces_cirq._fit.significance import FALSE_ALARM, alarms, z_scores
+from aces_cirq._fit.solve import Solution
+from aces_cirq._linalg.least_squares import scale_rows
+from aces_cirq._model import names
+from aces_cirq._pauli import batch
+
+_TOLERATED_EXCESS = 1.1  # The weights themselves are no better than this.
+_CHUNK_LINES = 200_000
+_KINDS = ("one-qubit gate", "multi-qubit gate", "readout")
+
+
+@dataclasses.dataclass(frozen=True)
+class Misfit:
+    """The chi-squared test of the whole fit, and of the lines that mainly measure each channel."""
+
+    chi_squared: float
+    degrees_of_freedom: int
+    p_value: float
+    channel_ratio: np.ndarray
+    channel_p_value: np.ndarray
+
+    @property
+    def ratio(self) -> float:
+        """Chi-squared per degree of freedom."""
+        return self.chi_squared / self.degrees_of_freedom if self.degrees_of_freedom else np.nan
+
+    @property
+    def bad_channels(self) -> np.ndarray:
+        """The channels that fit badly, worst first."""
+        bad = np.flatnonzero(alarms(self.channel_p_value))
+        return bad[np.argsort(-self.channel_ratio[bad])]
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether the data reject the model."""
+        overall = self.p_value < FALSE_ALARM and self.ratio > _TOLERATED_EXCESS
+        return bool(overall or len(self.bad_channels))
+
+    @property
+    def inflation(self) -> np.ndarray:
+        """The factor on each channel's error bars: in a bad fit, the residuals' real size."""
+        ratio = np.where(self.channel_p_value < 0.05, self.channel_ratio, 1)
+        return np.sqrt(np.maximum(ratio, 1) if self.is_bad else np.ones_like(ratio))
+
+
+@dataclasses.dataclass(frozen=True)
+class Drift:
+    """The test for error rates that differ between the halves of a run.
+
+    Attributes:
+        p_value: of all the tests together.
+        channel_p_value: of each channel's own test.
+        changes: the relative change of each kind of error that drifted across the chip.
+    """
+
+    p_value: float
+    channel_p_value: np.ndarray
+    changes: dict[str, float]
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether the device drifted."""
+        return self.p_value < FALSE_ALARM
+
+
+def _tail(total: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The upper tail of the scaled chi-squared distribution with a given mean and variance."""
+    testable = mean >= 0.99
+    scale = np.where(testable, variance, 2) / np.where(testable, 2 * mean, 2)
+    return np.where(testable, special.chdtrc(np.maximum(mean, 0.5) / scale, total / scale), np.nan)
+
+
+def misfit(solution: Solution, draws: np.ndarray) -> Misfit:
+    """Tests a GLS solution, given (columns, draws) of its noise."""
+    problem, used, matrix = solution.problem, solution.seen.used, solution.system.matrix
+    noise = solution.weighting.noise
+    noise = sparse.eye_array(len(solution.y), format="csr") if noise is None else noise
+    blocks = range(0, matrix.shape[0], _CHUNK_LINES)
+    leverage = np.concatenate([rms(matrix[k : k + _CHUNK_LINES] @ draws) ** 2 for k in blocks])
+    undetermined = solution.system.undetermined
+    rank = matrix.shape[1] - undetermined.sum()
+    rank += (
+        min(np.count_nonzero(matrix @ undetermined), round(leverage.sum()) - rank)
+        * undetermined.any()
+    )
+    freedom = max(len(leverage) - int(rank), 0)
+    left = np.maximum(1 - leverage / noise.diagonal(), 0)
+    left *= freedom / (left.sum() or 1)
+
+    squares = solution.residuals**2 / noise.diagonal()
+    # A line that rests on a few rare events has heavier tails than a normal variable.
+    step = (
+        4
+        * solution.weighting.transform.diagonal()
+        / (problem.data.shots[used] * np.exp(-solution.seen.b))
+    )
+    overlap = (noise * noise).sum(axis=1) / noise.diagonal() ** 2
+    variance = left * (2 * overlap + np.minimum(step**2, 4))
+    subjects = problem.subjects[np.flatnonzero(used)].T
+    total, mean = subjects @ squares, subjects @ left
+    overall = _tail(squares.sum(), np.float64(freedom), variance.sum())
+    p_values = np.where(solution.lost, np.nan, _tail(total, mean, subjects @ variance))
+    return Misfit(float(squares.sum()), freedom, float(overall), z_scores(total, mean), p_values)
+
+
+def drift(solution: Solution, fit: Misfit) -> Drift | None:
+    """Tests whether the residuals follow the order of the run. Returns None if that is unknown.
+
+    Settings run in shuffled order, so an error rate that grows shows as residuals of one sign in
+    the first half and of the other in the second, in proportion to the gate's part in each line.
+    """
+    problem, order = solution.problem, solution.problem.data.run_order
+    if order is None or not np.ptp(order):
+        return None
+    channels = problem.channels
+    half = np.where(order > np.median(np.unique(order)), 0.5, -0.5)
+    each = np.ones(channels.num_slots, int)
+    to_channel = batch.from_entries(each, channels.of_slot, each, len(channels))
+    size = np.maximum(to_channel.T @ solution.logs, 0) / np.diff(channels.start) * ~solution.lost
+    effect = problem.lines_of(scale_rows(to_channel, size[channels.of_slot]))
+    effect = solution.weighted(scale_rows(effect, half))
+    noise, residuals, system = solution.weighting.noise, solution.residuals, solution.system
+
+    # Ignoring what the fit absorbs makes each channel's own test cautious.
+    spread = effect if noise is None else noise @ effect
+    z = z_scores(effect.T @ residuals, np.sqrt(np.maximum((effect * spread).sum(axis=0), 0)))
+    each_p = np.where(size > 0, special.chdtrc(1, z**2), np.nan)
+
+    gate = channels.where(names.is_gate)
+    kinds = [
+        gate & (channels.size == 1),
+        gate & (channels.size > 1),
+        channels.where(names.is_measurement),
+    ]
+    common = effect @ np.stack(kinds, axis=1).astype(float)
+    common -= system.matrix @ system.solve_normal(system.matrix.T @ common)
+    spread = common if noise is None else noise @ common
+    score = common.T @ residuals
+    z = z_scores(score, np.sqrt((common * spread).sum(axis=0)))
+    # Other misfit is not drift, so it widens this test.
+    rest = (fit.chi_squared - z**2) / max(fit.degrees_of_freedom, 1)
+    kind_p = special.chdtrc(1, z**2 / np.maximum(rest, 1))
+    least = min(len(_KINDS) * kind_p.min(), (size > 0).sum() * np.nanmin(each_p, initial=1) or 0)
+    change = z_scores(score, (common**2).sum(axis=0))
+    changes = {kind: float(change[k]) for k, kind in enumerate(_KINDS) if alarms(2 * kind_p)[k]}
+    return Drift(min(2 * float(least), 1) if size.any() else 1.0, each_p, changes)

@@ -1,0 +1,206 @@
+"""Splits preparation error from gate and readout error, which no data can do.
+
+With eta the log-eigenvalues of preparation, a fit that assumes none finds, for each gate G,
+
+    x(G, P) + eta(P) - eta(G(P)),    and m(P) + eta(P) at readout.
+
+In terms of the rates r of independent Pauli errors, it finds r(G, Q) + rho(Q) - rho(G(Q)), where
+rho holds preparation's rates. So r >= 0 bounds differences of rho, and shortest paths give the
+range that is left for each.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from aces_cirq._linalg.least_squares import scale_rows
+from aces_cirq._model import names
+from aces_cirq._model.channels import Channels, Family
+from aces_cirq._model.parameters import Parameters
+from aces_cirq._pauli import algebra, batch
+
+_SLACK = 3.0
+"""By how many standard errors an estimate may be negative before it rules a gauge out."""
+
+_PATH_STEPS = 8
+_TINY = 1e-9
+
+
+@dataclasses.dataclass(frozen=True)
+class Choice:
+    """A chosen gauge. Arrays run over preparation's slots.
+
+    Attributes:
+        eta: how much more log-eigenvalue goes to preparation.
+        draws: how `eta` follows each draw of the shot noise.
+        spread: draws of the error that the gates' real asymmetry causes in `eta`.
+        lower, upper: the range of `eta` that keeps every probability non-negative.
+    """
+
+    eta: np.ndarray
+    draws: np.ndarray
+    spread: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def rms(draws: np.ndarray) -> np.ndarray:
+    """Returns the scatter of each row of draws."""
+    return np.sqrt(np.einsum("ij,ij->i", draws, draws) / draws.shape[1])
+
+
+def _local_shift(family: Family) -> np.ndarray:
+    """(Paulis, 3 * qubits): how preparation's log-eigenvalues show in one channel's."""
+    letters = algebra.letters(family.size)
+    has = (letters[:, :, None] == np.arange(1, 4)).reshape(len(letters), -1).astype(float)
+    if names.is_spam(family.name):
+        return -has if family.name == names.PREP else has
+    return has - has[names.image(family.name)]
+
+
+def _local_asymmetry(family: Family) -> np.ndarray:
+    """The differences r(Q) - r(G(Q)) that depend on the gauge, as rows over one channel's slots."""
+    rates, image = algebra.inverse_walsh(family.size), names.image(family.name)
+    each = np.arange(len(image))
+    rows = (rates - rates[image])[(each < image) | (image[image] != each)]
+    return rows[np.abs(rows @ _local_shift(family)).sum(axis=1) > 0]
+
+
+def _local_bounded(family: Family) -> np.ndarray:
+    """The rates of a gate that depend on the gauge."""
+    rates = algebra.inverse_walsh(family.size)
+    return rates[
+        (np.abs(rates @ _local_shift(family)).sum(axis=1) > 0) & names.is_gate(family.name)
+    ]
+
+
+class Gauge:
+    """The gauge freedom of a model.
+
+    Attributes:
+        shift: (slots, preparation's slots). Noise x and x - shift @ eta give the same data.
+        measurable: whether each parameter of preparation is no gauge, because ties leave the
+            gates unable to mimic it. Such parameters belong in the fit.
+        freedom: (slots, parameters of preparation) the part of `shift` that ties allow.
+        dependent: whether each slot depends on the gauge.
+    """
+
+    def __init__(self, channels: Channels, parameters: Parameters) -> None:
+        self._channels, n = channels, channels.circuits.num_qubits
+        self._prep = channels.families[-1].slots
+        places = (3 * channels.qubits[channels.qubits >= 0][:, None] + np.arange(3)).ravel()
+        gather = batch.from_entries(np.ones(len(places), int), places, np.ones(len(places)), 3 * n)
+        self.shift = channels.per_family(_local_shift) @ gather
+
+        ties = parameters.basis[self._prep][:, parameters.num_fitted :]
+        merge = parameters.interaction_basis
+        tied = self.shift @ ties
+        mean = merge @ scale_rows(merge.T.tocsr() @ tied, 1 / merge.sum(axis=0))
+        self.measurable = abs(tied - mean).sum(axis=0) > _TINY
+        self.freedom = mean
+        self.dependent = abs(mean).sum(axis=1) > _TINY
+        self._free = ties[:, np.flatnonzero(~self.measurable)]
+
+        self._mean = channels.per_family(lambda f: np.full((1, 4**f.size - 1), 4.0**-f.size))
+        self._asymmetry = channels.per_family(_local_asymmetry)
+        self._asymmetry_shift = self._asymmetry @ self.shift @ self._free
+        self._bounded = channels.per_family(_local_bounded)
+        to_eta = sparse.kron(sparse.eye_array(n), 2 * algebra.anticommutes(1), format="csr")
+        edges = (self._bounded @ self.shift @ to_eta).tocoo()
+        # Row k says rho[plus[k]] - rho[minus[k]] <= its rate. Entry 3n stands for zero.
+        self._plus, self._minus = np.full((2, edges.shape[0]), 3 * n)
+        self._plus[edges.row[edges.data > 0.5]] = edges.col[edges.data > 0.5]
+        self._minus[edges.row[edges.data < -0.5]] = edges.col[edges.data < -0.5]
+        measured = channels.where(names.is_measurement)[channels.of_slot]
+        single = np.flatnonzero(measured & (np.diff(self.shift.indptr) == 1))
+        self._readout = single[np.argsort(self.shift.indices[self.shift.indptr[single]])]
+
+    def _owner(self, rows: sparse.csr_array) -> np.ndarray:
+        return self._channels.of_slot[rows.indices[rows.indptr[:-1]]]
+
+    def choose(self, logs: np.ndarray, draws: np.ndarray, lost: np.ndarray) -> Choice:
+        """Picks the gauge in which each gate's noise looks most alike before and after the gate.
+
+        Args:
+            logs: the fit's log-eigenvalues.
+            draws: (slots, draws) of their shot noise.
+            lost: the channels that the data do not determine.
+        """
+        totals = np.maximum(self._mean @ logs, rms(self._mean @ draws))
+        eta, eta_draws, spread = self._most_symmetric(logs, draws, totals, lost)
+
+        owner = self._owner(self._bounded)
+        room = self._bounded @ logs + _SLACK * rms(self._bounded @ draws)
+        # A true channel's rates can be negative at second order.
+        room = np.where(lost[owner], np.inf, room + totals[owner] ** 2 / 2)
+        endless = np.full(len(eta), np.inf)
+        highest, lowest = self._at_most(endless, room), self._at_least(-endless, room)
+        highest, lowest = np.maximum(highest, lowest), np.minimum(highest, lowest)
+        rho = np.clip((eta.reshape(-1, 3) @ algebra.inverse_walsh(1)).ravel(), lowest, highest)
+        rho = (self._at_most(rho, room) + self._at_least(rho, room)) / 2
+
+        least = -logs[self._prep]
+        most = np.maximum(logs[self._readout] + _SLACK * rms(draws[self._readout]), least)
+        most[lost[self._channels.of_slot[self._readout]]] = np.inf
+        lower, upper = (np.clip(_to_eta(bound), least, most) for bound in (lowest, highest))
+        eta = np.clip(_to_eta(rho), least, np.maximum(logs[self._readout], least))
+        eta = self._free @ (self._free.T @ eta / self._free.sum(axis=0))
+        return Choice(eta, eta_draws, spread, np.minimum(lower, eta), np.maximum(upper, eta))
+
+    def _most_symmetric(
+        self, logs: np.ndarray, draws: np.ndarray, totals: np.ndarray, lost: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        free, rows = self._free, self._asymmetry_shift
+        if not free.shape[1]:
+            return 0 * logs[self._prep], 0 * draws[self._prep], 0 * draws[self._prep]
+        owner = self._owner(self._asymmetry)
+        size = self._channels.size[owner]
+        observed, noise = self._asymmetry @ logs, self._asymmetry @ draws
+        # A gate's real asymmetry is taken to be of the order of its mean rate, so clean gates
+        # count most.
+        typical, variance = totals[owner] / (4.0**size - 1), rms(noise) ** 2
+        weight = ~lost[owner] / (typical**2 + variance + _TINY**2)
+        # Where no gate tells them apart, as on a lone qubit, it all goes to readout.
+        width = np.maximum(free.T @ logs[self._readout] / free.sum(axis=0), 1e-3)
+        weighted = scale_rows(rows, weight).T.tocsr()
+        normal = weighted @ rows
+        prior = np.maximum(0.1 / width**2, 1e-12 * normal.diagonal())
+        factor = splu((normal + sparse.diags_array(prior)).tocsc(), permc_spec="MMD_AT_PLUS_A")
+        best = factor.solve(weighted @ observed)
+
+        # What asymmetry is left, beyond shot noise, shows how far the assumption holds.
+        residual, real = observed - rows @ best, np.zeros(len(observed))
+        kept = max(1 - len(best) / max(len(observed), 1), 0.2)
+        for alike in (size == 1, size > 1):
+            excess = weight[alike] @ (residual[alike] ** 2 / kept - variance[alike])
+            share = max(excess, 0) / (weight[alike] @ typical[alike] ** 2 or 1)
+            real[alike] = np.sqrt(share) * typical[alike]
+        rng = np.random.default_rng(0)
+        pull = weighted @ (real[:, None] * rng.standard_normal(noise.shape))
+        pull += (prior * width)[:, None] * rng.standard_normal(pull.shape)
+        return free @ best, free @ factor.solve(weighted @ noise), free @ factor.solve(pull)
+
+    def _at_most(self, rho: np.ndarray, room: np.ndarray) -> np.ndarray:
+        return _relax(rho, self._plus, self._minus, room)
+
+    def _at_least(self, rho: np.ndarray, room: np.ndarray) -> np.ndarray:
+        return -_relax(-rho, self._minus, self._plus, room)
+
+
+def _relax(rho: np.ndarray, plus: np.ndarray, minus: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Lowers rho until rho[plus] - rho[minus] <= room, by Bellman and Ford's steps."""
+    rho = np.append(rho, 0)
+    for _ in range(_PATH_STEPS):
+        np.minimum.at(rho, plus, rho[minus] + room)
+        rho[-1] = 0
+    return rho[:-1]
+
+
+def _to_eta(rho: np.ndarray) -> np.ndarray:
+    """Each basis is flipped by the other two Paulis. Written as a sum, so that infinity passes."""
+    each = rho.reshape(-1, 3)
+    return 2 * (each[:, [1, 0, 0]] + each[:, [2, 2, 1]]).ravel()

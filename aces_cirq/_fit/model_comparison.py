@@ -1,0 +1,78 @@
+"""Compares models on the same data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from aces_cirq._design.design import Design, check_design
+from aces_cirq._errors import DesignError, check_type
+from aces_cirq._fit.fit import pose
+from aces_cirq._fit.solve import Problem, solve
+from aces_cirq._linalg.least_squares import LeastSquares
+from aces_cirq._model.model import Model
+
+
+def compare_models(
+    design: Design, estimates: pd.DataFrame, models: Iterable[Model], *, prep: str = "fit"
+) -> pd.DataFrame:
+    """Fits several models to the same estimates, and says which of them the data support.
+
+    All fits share the weights of the model with the most parameters, so that a difference in
+    chi-squared is twice a log-likelihood ratio. Crosstalk counts with all its terms.
+
+    Args:
+        design: The design that the estimates come from. Its own model plays no part.
+        estimates: The estimates table.
+        models: Two or more models that the design's circuits can resolve.
+        prep: As in `fit`.
+
+    Returns:
+        One line for each model, in the order given, with the columns model, parameters,
+        chi_squared, degrees_of_freedom, aic, bic (for both, less is better), likelihood_ratio
+        and p_value. The last two test the model against the largest one, and are NaN for a model
+        that is not nested in it. A small p-value rejects the smaller model.
+
+    Raises:
+        DesignError: There are fewer than two models, or the design cannot resolve one.
+    """
+    check_design(design)
+    check_type("models", models, Iterable, "Give a list, such as [Model(), Model(tie=['paulis'])].")
+    problems = [_whole(design.with_model(model), estimates, prep) for model in models]
+    if len(problems) < 2:
+        raise DesignError("There is nothing to compare. Give a list of two or more models.")
+    largest = solve(max(problems, key=lambda problem: len(problem.columns)))
+    rng = np.random.default_rng(0)
+    chi_squared, counts, nested = [], [], []
+    for problem in problems:
+        system = LeastSquares(largest.weighted(problem.matrix), problem.nodes)
+        chi_squared.append(np.sum((largest.y - system.matrix @ system.solve(largest.y)) ** 2))
+        counts.append(int((~system.undetermined).sum()))
+        probe = system.matrix @ rng.standard_normal(len(problem.columns))
+        left = probe - largest.system.matrix @ largest.system.solve(probe)
+        nested.append(np.linalg.norm(left) < 1e-7 * np.linalg.norm(probe))
+    chi, count, lines = np.array(chi_squared), np.array(counts), len(largest.y)
+    testable = np.array(nested) & (count < count.max())
+    ratio = np.where(testable, np.maximum(chi - chi[count.argmax()], 0), np.nan)
+    return pd.DataFrame(
+        {
+            "model": [repr(problem.design.model) for problem in problems],
+            "parameters": count,
+            "chi_squared": chi,
+            "degrees_of_freedom": lines - count,
+            "aic": chi + 2 * count,
+            "bic": chi + np.log(lines) * count,
+            "likelihood_ratio": ratio,
+            "p_value": special.chdtrc(np.maximum(count.max() - count, 1), ratio),
+        }
+    )
+
+
+def _whole(design: Design, estimates: pd.DataFrame, prep: str) -> Problem:
+    if message := design._rank_message():
+        raise DesignError(f"{design.model}: {message}")
+    problem = pose(design, estimates, prep)
+    return problem if problem.active.all() else problem.with_active(np.ones_like(problem.active))

@@ -1,0 +1,241 @@
+"""Solves A x = b, with weights that come from the fit's own predictions."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+
+import numpy as np
+from scipy import sparse
+
+from aces_cirq._design.covariance import Covariance
+from aces_cirq._design.design import Design
+from aces_cirq._design.weighting import Weighting, weigh
+from aces_cirq._errors import DataError
+from aces_cirq._fit.data import Data
+from aces_cirq._fit.gauge import Choice, Gauge, rms
+from aces_cirq._fit.scatter import Scatter
+from aces_cirq._linalg.least_squares import LeastSquares
+from aces_cirq._model import names, tables
+from aces_cirq._pauli import batch
+
+SIGNAL = 4.0
+"""A line is used if its eigenvalue stands this many standard errors above zero."""
+
+_PSEUDO_FLIPS = 0.5  # Added to each line's variance, so that rare errors get finite weights.
+_EVEN_SHARE = 0.05  # Of each gate's error, spread over all its Paulis for the same reason.
+_LINEAR_RANGE = 5.0  # In standard errors.
+_MOST_PASSES = 3
+_SETTLED = 0.15
+_WEIGHTING_DRAWS = 16
+
+
+class Problem:
+    """One model's columns against the data.
+
+    Args:
+        design: the design.
+        data: the estimates.
+        gauge: the design's gauge freedom.
+        fit_prep: whether the measurable parameters of preparation are columns.
+        active: which channels have noise. The rest are held at zero.
+
+    Attributes:
+        columns: the parameters that are fitted.
+        basis: (slots, columns).
+        matrix: (lines, columns).
+    """
+
+    def __init__(
+        self, design: Design, data: Data, gauge: Gauge, fit_prep: bool, active: np.ndarray
+    ) -> None:
+        self.design, self.data, self.gauge, self.fit_prep = design, data, gauge, fit_prep
+        self.channels, self.active, parameters = design._channels, active, design._parameters
+        wanted = active[parameters.channel]
+        wanted[parameters.num_fitted :] = gauge.measurable & fit_prep
+        self.columns = np.flatnonzero(wanted)
+        self.basis = parameters.basis[:, self.columns]
+        self.nodes = parameters.nodes.select(self.columns)
+        self.matrix = self.lines_of(self.basis)
+
+    def lines_of(self, basis: sparse.csr_array) -> sparse.csr_array:
+        """Returns the design matrix, line by line, for a map from any columns to slots."""
+        return (self.design._trace.counts @ basis)[self.data.lines.row]
+
+    def with_active(self, active: np.ndarray) -> Problem:
+        """Returns the problem in which other channels have noise."""
+        return Problem(self.design, self.data, self.gauge, self.fit_prep, active)
+
+    @functools.cached_property
+    def covariance(self) -> Covariance:
+        """The lines' shot noise."""
+        design = self.design
+        return Covariance(
+            self.channels, design._rows, design._trace.counts, self.data.lines, self.active
+        )
+
+    @functools.cached_property
+    def subjects(self) -> sparse.csr_array:
+        """(lines, channels) whether a line is mainly a measurement of a channel."""
+        channels = self.channels
+        importance = np.where(channels.where(names.is_gate), 4.0**channels.size, 1.0)
+        importance *= self.active & channels.where(
+            lambda name: name not in (names.PREP, names.CROSSTALK)
+        )
+        each = np.ones(channels.num_slots, int)
+        to_channel = batch.from_entries(
+            each, channels.of_slot, importance[channels.of_slot], len(channels)
+        )
+        score = self.design._trace.counts @ to_channel
+        best = np.maximum.reduceat(score.data, score.indptr[:-1])
+        score.data = 2 * score.data > np.repeat(best, np.diff(score.indptr))
+        score.eliminate_zeros()
+        return score.sorted_indices()[self.data.lines.row]
+
+    @functools.cached_property
+    def scatter(self) -> Scatter:
+        """How much noisier than shot noise the lines are."""
+        circuit = self.design._rows.circuit[self.data.lines.row]
+        subject = self.subjects.indices[self.subjects.indptr[:-1]]
+        return Scatter(self.data, circuit * len(self.channels) + subject)
+
+
+@dataclasses.dataclass(frozen=True)
+class Observations:
+    """The lines that a pass uses.
+
+    Attributes:
+        used: which lines.
+        b: -log(eigenvalue) of each.
+        covariance: the covariance of `b` that the weights come from.
+        actual: the best estimate of that covariance, if it is another.
+    """
+
+    used: np.ndarray
+    b: np.ndarray
+    covariance: sparse.csr_array
+    actual: sparse.csr_array | None = None
+
+    @property
+    def variance(self) -> np.ndarray:
+        """The variance of each of `b`."""
+        return (self.covariance if self.actual is None else self.actual).diagonal()
+
+
+class Solution:
+    """A least-squares solution, before any gauge is chosen.
+
+    Attributes:
+        x: the value of each column.
+        logs: the log-eigenvalue of each slot.
+        lost: whether the data leave each channel undetermined.
+    """
+
+    def __init__(self, problem: Problem, seen: Observations, method: str) -> None:
+        self.problem, self.seen = problem, seen
+        data = problem.data
+        self.weighting: Weighting = weigh(
+            method, seen.covariance, data.lines.row[seen.used], data.shots[seen.used]
+        )
+        transform = self.weighting.transform
+        if seen.actual is not None:
+            self.weighting = Weighting(transform, transform @ seen.actual @ transform.T)
+        self.system = LeastSquares(
+            self.weighted(problem.matrix), problem.nodes, self.weighting.noise
+        )
+        self.y = transform @ seen.b
+        self.x = self.system.solve(self.y)
+        self.logs = problem.basis @ self.x
+        self.lost = np.zeros(len(problem.channels), dtype=bool)
+        self.lost[problem.channels.of_slot[problem.basis @ self.system.undetermined > 0]] = True
+
+    def weighted(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """Returns a matrix over all lines as the least squares sees it."""
+        used = self.seen.used
+        return self.weighting.transform @ (matrix if used.all() else matrix[np.flatnonzero(used)])
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """What the fit leaves of each used line, after weighting."""
+        return self.y - self.system.matrix @ self.x
+
+    def gauge(self, draws: np.ndarray) -> Choice:
+        """Chooses the gauge, given draws of the slots' noise."""
+        return self.problem.gauge.choose(self.logs, draws, self.lost)
+
+
+def solve(problem: Problem) -> Solution:
+    """Returns the GLS solution.
+
+    Weights from a line's own value would favour the lines that happen to be high, so only the
+    first pass uses them.
+    """
+    solution = Solution(problem, _as_measured(problem.data), "wls")
+    before = None
+    for _ in range(_MOST_PASSES):
+        seen = _as_predicted(solution)
+        variance = np.ones(len(seen.used))
+        variance[seen.used] = seen.covariance.diagonal()
+        if before is not None and np.quantile(np.abs(np.log(variance / before)), 0.9) < _SETTLED:
+            break
+        del solution  # A large chip has no room for two factorisations.
+        solution, before = Solution(problem, seen, "gls"), variance
+    return solution
+
+
+def reweigh(solution: Solution, method: str) -> Solution:
+    """Returns another estimator's solution from the same lines."""
+    seen = solution.seen
+    if method == "ols":
+        seen = dataclasses.replace(seen, b=-np.log(solution.problem.data.value[seen.used]))
+    return solution if method == "gls" else Solution(solution.problem, seen, method)
+
+
+def _as_measured(data: Data) -> Observations:
+    variance = np.maximum(data.variance, (1 - data.value**2) / data.shots) + 4 / data.shots**2
+    used = data.value > SIGNAL * np.sqrt(np.maximum(variance, 1 / data.shots))
+    if not used.any():
+        raise DataError(
+            "Every estimate has decayed into its shot noise, so nothing can be fitted. Check that "
+            "the results belong to these circuits and qubits, or use more shots."
+        )
+    value = data.value[used]
+    covariance = sparse.diags_array(variance[used] / value**2, format="csr")
+    return Observations(used, -np.log(value), covariance)
+
+
+def _as_predicted(solution: Solution) -> Observations:
+    problem, data = solution.problem, solution.problem.data
+    channels = problem.channels
+    draws = problem.basis @ solution.system.draws(_WEIGHTING_DRAWS)
+    logs = solution.logs - problem.gauge.shift @ solution.gauge(draws).eta
+    uncertainty = np.add.reduceat(rms(draws), channels.start[:-1]) / np.diff(channels.start)
+    least = np.minimum(0.1 * uncertainty, 0.01) * channels.where(lambda name: name != names.PREP)
+    logs = tables.physical_logs(channels, logs, least, _EVEN_SHARE)
+    covariance = problem.covariance.matrix(logs, data.shots)
+
+    b = np.clip(problem.matrix @ solution.x, -1, 30)
+    predicted = np.exp(-b)
+    # Where the nearest physical noise is cleaner than the fit, trust the fit.
+    short = np.maximum(0.5 * np.expm1(2 * b) / data.shots - covariance.diagonal(), 0)
+    floor = short + 4 * _PSEUDO_FLIPS / (data.shots * predicted) ** 2
+    shot_noise = covariance + sparse.diags_array(floor, format="csr")
+    covariance = problem.scatter.inflate(shot_noise)
+    error = np.sqrt(covariance.diagonal())
+
+    # Choosing lines by their own values would keep the high ones, so choose by prediction.
+    blind = problem.matrix @ solution.system.undetermined > 0
+    used = np.where(blind, solution.seen.used, (SIGNAL * error < 1) & (data.value > 0))
+    used = used if used.any() else solution.seen.used
+    # The logarithm of a noisy value is biased, and its tangent at the prediction is not.
+    step = 1 - data.value[used] / predicted[used]
+    linear = np.abs(step) < _LINEAR_RANGE * error[used]
+    b = np.where(linear, b[used] + step, -np.log(data.value[used]))
+    actual = problem.scatter.detail(shot_noise, predicted, problem.covariance)
+    return Observations(
+        used, b, _select(covariance, used), None if actual is None else _select(actual, used)
+    )
+
+
+def _select(covariance: sparse.csr_array, used: np.ndarray) -> sparse.csr_array:
+    return covariance if used.all() else covariance[np.flatnonzero(used)][:, np.flatnonzero(used)]

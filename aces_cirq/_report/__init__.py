@@ -1,0 +1,1 @@
+"""The result, its files, plots, HTML, and exports to other tools."""
