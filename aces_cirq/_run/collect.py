@@ -1,0 +1,102 @@
+"""Runs a design on a sampler."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+from pathlib import Path
+
+import cirq
+import pandas as pd
+
+from aces_cirq._design.design import Design
+from aces_cirq._errors import DataError, warn
+from aces_cirq._progress import progress
+from aces_cirq._run import directory, samplers
+from aces_cirq._run.jobs import plan_run
+from aces_cirq._run.load import read_finished
+from aces_cirq._run.tally import Tally
+
+
+def collect(
+    design: Design,
+    sampler: cirq.Sampler,
+    *,
+    shots: int,
+    twirls: int = 32,
+    seed: int | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """Runs every setting, twirled and in shuffled order, and returns the estimates table.
+
+    Args:
+        design: The experiment.
+        sampler: A device or a simulator. It gets one sweep a job, or plain circuits if it refuses
+            symbols. An exception of its own is passed on, with a note that names the job.
+        shots: The budget over all settings. Fewer than `twirls` of them are left unused.
+        twirls: The random circuits for each setting: a multiple of 4, and best a power of two.
+        seed: Fixes the twirls and the order. By default it is random, or that of the run in
+            `run_dir`.
+        run_dir: Where to keep the shots as they arrive. The same call resumes the run there.
+
+    Returns:
+        The estimates. Their `std_error` includes the scatter from twirl to twirl, and `run_order`
+        is the place of each line's setting in the run.
+
+    Raises:
+        DesignError: An argument is not valid, or there are too few shots.
+        DataError: A job's results cannot be used, or `run_dir` holds another run or is in use.
+    """
+    samplers.check_sampler(sampler)
+    path = None if run_dir is None else directory.as_path("run_dir", run_dir)
+    twirler, plan = plan_run(design, shots, twirls, seed)
+    kind = samplers.kind_of(sampler)
+    if kind == "device":
+        samplers.check_for_engine(twirler)
+    with contextlib.ExitStack() as stack:
+        if path is None:
+            store, tally, kinds = None, Tally(design, plan), set[str]()
+            remedy = "Nothing is kept: give run_dir= to keep finished jobs and resume from them."
+        else:
+            store = stack.enter_context(
+                directory.writing(path, twirler, plan, any_seed=seed is None)
+            )
+            plan, (tally, kinds) = store.plan, read_finished(store)
+            _check_same_kind(path, kinds, kind)
+            remedy = f"Finished jobs are kept in {path}, and the same call resumes from there."
+        runner, waiting = samplers.Runner(sampler, twirler, remedy), tally.missing
+        bar = stack.enter_context(progress("Collecting", len(waiting), "jobs"))
+        for setting, jobs in itertools.groupby(waiting, lambda job: job.setting):
+            if store is None:
+                drawn = twirler.draw(setting, plan.twirls, plan.seed)
+            else:
+                drawn = store.draw_twirls(setting)
+            for job in jobs:
+                packed = runner.run(job, drawn, plan.key(job))
+                if store is not None:
+                    store.write_shots(job, packed, kind)
+                tally.add(job, drawn, packed)
+                kinds.add(kind)
+                bar.update()
+    return tally.estimates(simulated="simulator" in kinds)
+
+
+def _check_same_kind(path: Path, stored: set[str], kind: str) -> None:
+    """Keeps a rehearsal on a simulator from passing for the device's data."""
+    if {"simulator", "device"} <= stored | {kind}:
+        other = "simulator" if kind == "device" else "device"
+        raise DataError(
+            f"{path} holds shots from a {other}, and this sampler is not one. Choose another "
+            "run_dir, or read those shots with load_run."
+        )
+    if "simulator" in stored and kind != "simulator":
+        warn(
+            f"{path} holds simulated shots, which will be used, but this sampler is not known to "
+            "be a simulator. If it is a device, choose another run_dir."
+        )
+    elif stored and "simulator" not in stored and kind == "simulator":
+        warn(
+            f"{path} holds shots that may be a device's, but this sampler is a simulator, and any "
+            "jobs that are left will be simulated. To keep them apart, choose another run_dir."
+        )

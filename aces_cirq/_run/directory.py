@@ -1,0 +1,262 @@
+"""The run directory, whose format docs/hardware.md describes.
+
+Every file is written whole or not at all, and never again. A job is finished exactly when its file
+of shots exists, so there is no index that a crash could leave out of step.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import io
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import filelock
+import numpy as np
+
+from aces_cirq._design import storage
+from aces_cirq._device import gates
+from aces_cirq._errors import DataError, DesignError
+from aces_cirq._files.atomic import write_atomically
+from aces_cirq._files.text import read_text
+from aces_cirq._limits import MAX_FILE_BYTES
+from aces_cirq._run.balance import MAX_TWIRLS
+from aces_cirq._run.jobs import Job, Plan
+from aces_cirq._run.twirl import Twirler, Twirls
+
+FORMAT = 1
+MANIFEST = "run.json"
+
+_LOCK = "run.lock"
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
+
+
+def as_path(name: str, value: object) -> Path:
+    """Returns an argument as a path."""
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise DesignError(f"{name}={value!r} is not valid. Give the path of a directory.")
+    return Path(value).expanduser()
+
+
+def is_run_directory(directory: str | os.PathLike[str]) -> bool:
+    """Returns whether `collect` or `write_jobs` has started a run in a directory."""
+    return os.path.isfile(as_path("directory", directory) / MANIFEST)
+
+
+def read_plan(path: Path) -> Plan:
+    """Reads a directory's manifest."""
+    file = path / MANIFEST
+    if not is_run_directory(path):
+        raise DataError(
+            f"{path} holds no run: there is no {MANIFEST} in it. Give the run_dir of collect, or "
+            "a directory that `aces-cirq design` has written."
+        )
+    text = read_text(file, MAX_FILE_BYTES)
+    try:
+        stored = json.loads(text)
+        if (version := stored["format"]) == FORMAT:
+            jobs = tuple(Job(**job) for job in stored["jobs"])
+            plan = Plan(stored["design"], stored["shots"], stored["twirls"], stored["seed"], jobs)
+            _check_manifest(plan)
+            return plan
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise DataError(f"{file} is damaged ({error!r}). Restore it from a copy.") from None
+    raise DataError(
+        f"{file} has format {version}, and this release reads format {FORMAT}. Upgrade aces_cirq."
+    )
+
+
+def _check_manifest(plan: Plan) -> None:
+    numbers = [plan.shots, plan.twirls, plan.seed]
+    numbers += [value for job in plan.jobs for name, value in vars(job).items() if name != "name"]
+    if any(type(number) is not int or number < 0 for number in numbers):
+        raise ValueError("a count is not a whole number")
+    names = {job.name for job in plan.jobs}
+    if len(names) < len(plan.jobs) or not all(map(str.isalnum, names)):
+        raise ValueError("a job's name is not valid")
+    covered: dict[tuple[int, int, int], int] = {}
+    for job in plan.jobs:
+        part = job.setting, job.part, job.repetitions
+        if job.first_twirl != covered.get(part, 0) or not job.shots:
+            raise ValueError(f"{job.name} does not follow the job before it")
+        covered[part] = job.span.stop
+    if set(covered.values()) != {plan.twirls} or plan.twirls % 2 or plan.twirls > MAX_TWIRLS:
+        raise ValueError("the jobs do not cover the twirls")
+
+
+@dataclasses.dataclass(frozen=True)
+class RunDirectory:
+    """The files of one run."""
+
+    path: Path
+    twirler: Twirler
+    plan: Plan
+
+    def twirls(self, setting: int) -> Twirls:
+        """Reads a setting's twirls."""
+        file, count = self._twirls_file(setting), self.plan.twirls
+        slots, n = self.twirler.operations[0][setting], self.twirler.design._circuits.num_qubits
+        shapes = {"gates": (slots, count), "signs": (n, count), "flips": (n, count)}
+        try:
+            arrays = _read_arrays(file, self._twirls_key(setting), shapes)
+            twirls = Twirls(*(arrays[name] for name in shapes))
+            if twirls.gates.max() >= gates.IDLE or (twirls.signs | twirls.flips).max() > 1:
+                raise ValueError("a value is out of range")
+        except _DAMAGE as error:
+            raise DataError(
+                f"{file} is missing or damaged ({error}), and the shots of setting {setting} "
+                "cannot be read without it. Restore it from a copy."
+            ) from None
+        return twirls
+
+    def draw_twirls(self, setting: int) -> Twirls:
+        """Returns a setting's twirls, and stores them first if they are new.
+
+        Stored twirls are never drawn again, so a run outlives a change in NumPy's generators.
+        """
+        if (file := self._twirls_file(setting)).exists():
+            return self.twirls(setting)
+        twirls = self.twirler.draw(setting, self.plan.twirls, self.plan.seed)
+        _write_arrays(file, self._twirls_key(setting), vars(twirls))
+        return twirls
+
+    def has_shots(self, job: Job) -> bool:
+        """Returns whether `collect` has finished a job."""
+        return self._shots_file(job).exists()
+
+    def shots(self, job: Job) -> tuple[np.ndarray, str]:
+        """Reads a job's packed shots, and the kind of sampler that gave them."""
+        file, n = self._shots_file(job), self.twirler.design._circuits.num_qubits
+        try:
+            shape = job.twirls, n, -(-job.repetitions // 8)
+            arrays = _read_arrays(file, self.plan.key(job), {"bits": shape})
+            return arrays["bits"], str(arrays["sampler"])
+        except _DAMAGE as error:
+            raise DataError(
+                f"The shots of {job.name} in {file} are damaged ({error}). Restore the file from "
+                "a copy, or delete it so that collect runs that job again. The other jobs stay."
+            ) from None
+
+    def write_shots(self, job: Job, packed: np.ndarray, sampler: str) -> None:
+        """Stores a job's packed shots, which finishes it."""
+        arrays = {"bits": packed, "sampler": np.array(sampler)}
+        _write_arrays(self._shots_file(job), self.plan.key(job), arrays)
+
+    def _shots_file(self, job: Job) -> Path:
+        return self.path / "shots" / f"{job.name}.npz"
+
+    def _twirls_file(self, setting: int) -> Path:
+        return self.path / "twirls" / f"setting{setting:04}.npz"
+
+    def _twirls_key(self, setting: int) -> str:
+        return f"setting{setting:04}_{self.plan.token}"
+
+
+def _write_arrays(file: Path, key: str, arrays: dict[str, np.ndarray]) -> None:
+    buffer = io.BytesIO()
+    # Random bits do not compress, and twirls have two of them in a byte.
+    save = np.savez if "bits" in arrays else np.savez_compressed
+    save(buffer, key=np.array(key), allow_pickle=False, **arrays)
+    write_atomically(file, buffer.getvalue())
+
+
+def _read_arrays(file: Path, key: str, shapes: Mapping[str, tuple]) -> dict[str, np.ndarray]:
+    with zipfile.ZipFile(file) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise ValueError("it is too large")
+    with np.load(file, allow_pickle=False) as stored:
+        arrays = dict(stored)
+    if str(arrays["key"]) != key:
+        raise ValueError(f"it holds {arrays['key']}, not {key}")
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape or arrays[name].dtype != np.uint8:
+            raise ValueError(f"{name} has the wrong shape or type")
+    return arrays
+
+
+@contextlib.contextmanager
+def writing(path: Path, twirler: Twirler, plan: Plan, *, any_seed: bool) -> Iterator[RunDirectory]:
+    """Starts the planned run in a directory, or takes up the same run there, as its only writer.
+
+    Args:
+        path: The directory. It is made if need be.
+        twirler: The design's.
+        plan: The run that the caller asks for.
+        any_seed: Whether a stored run with another seed counts as the same.
+    """
+    with _locked(path):
+        if is_run_directory(path):
+            plan = _same_run(path, read_plan(path), plan, any_seed)
+        else:
+            _check_unused(path, plan)
+            write_atomically(path / storage.FILE_NAME, storage.design_to_bytes(twirler.design))
+            write_atomically(path / MANIFEST, _manifest(plan))
+        for folder in ("shots", "twirls", "jobs"):
+            for leftover in (path / folder).glob(".*.tmp"):  # From a writer that was killed.
+                leftover.unlink()
+        yield RunDirectory(path, twirler, plan)
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    # The operating system holds this lock, and frees it however the process ends.
+    lock = filelock.FileLock(path / _LOCK, timeout=0)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise DataError(
+            f"Another run is writing to {path}. Wait for it to finish or stop it, or choose "
+            "another directory."
+        ) from None
+    except (OSError, NotImplementedError) as error:
+        raise DataError(
+            f"{path} cannot be written and locked: {getattr(error, 'strerror', None) or error}. "
+            "Choose a directory that you may write to."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _manifest(plan: Plan) -> str:
+    head = json.dumps({"format": FORMAT, **vars(plan), "jobs": []}, indent=1)
+    jobs = ",\n".join(f"  {json.dumps(vars(job))}" for job in plan.jobs)
+    return head.replace("[]", f"[\n{jobs}\n ]") + "\n"
+
+
+def _same_run(path: Path, stored: Plan, asked: Plan, any_seed: bool) -> Plan:
+    if stored.design != asked.design:
+        raise DataError(
+            f"{path} holds a run of a different design. Choose another directory, or resume with "
+            "the design of that run, which load_run(directory).design returns."
+        )
+    names = ["shots", "twirls"] if any_seed else ["shots", "twirls", "seed"]
+    if differ := [name for name in names if getattr(stored, name) != getattr(asked, name)]:
+        theirs, ours = (
+            ", ".join(f"{name}={getattr(plan, name)}" for name in differ)
+            for plan in (stored, asked)
+        )
+        raise DataError(
+            f"{path} holds a run with {theirs}, not {ours}. Give the same values to resume it, "
+            "or choose another directory."
+        )
+    return stored
+
+
+def _check_unused(path: Path, plan: Plan) -> None:
+    """Refuses to start a run among files that belong to another."""
+    design = path / storage.FILE_NAME
+    if design.exists() and storage.fingerprint(storage.read_design(design)) != plan.design:
+        raise DataError(f"{path} holds a different design. Choose another directory.")
+    if any(path.glob("shots/*.npz")) or any(path.glob("twirls/*.npz")):
+        raise DataError(
+            f"{path} holds shots or twirls, but no {MANIFEST}. Restore that file from a copy, or "
+            "choose another directory."
+        )

@@ -1,0 +1,139 @@
+"""Cuts a run into jobs that Quantum Engine accepts, in shuffled order."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import itertools
+import math
+
+import numpy as np
+
+from aces_cirq._design import storage
+from aces_cirq._design.design import Design, check_design
+from aces_cirq._design.settings import LEAST_SHOTS
+from aces_cirq._errors import DesignError, warn, whole_number
+from aces_cirq._limits import MAX_SHOTS
+from aces_cirq._run.balance import usable_twirls
+from aces_cirq._run.twirl import Twirler
+
+# The limits of cirq_google.engine.engine_validator.
+MAX_JOB_BYTES = 10_000_000
+MAX_JOB_MOMENTS = 10_000
+MAX_JOB_SHOTS = 5_000_000
+
+MAX_JOBS = 1_000_000
+_MAX_JOB_BITS = 2**29  # A sampler returns a byte or more for each measured bit.
+
+# Upper bounds on what cirq_google's protocol buffers take.
+_BYTES_PER_SLOT = 130  # One gate, and the names of its two symbols in the circuit and the sweep.
+_BYTES_PER_PAIR = 60
+_BYTES_PER_SLOT_AND_TWIRL = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """One call of a sampler.
+
+    Attributes:
+        name: Such as "job0012". Jobs run in the order of their names.
+        setting: The setting that it runs.
+        part: Counts the passes over all the setting's twirls, where one cannot hold the shots.
+        first_twirl, twirls: Which of the setting's twirls it runs.
+        repetitions: The shots of each twirl.
+    """
+
+    name: str
+    setting: int
+    part: int
+    first_twirl: int
+    twirls: int
+    repetitions: int
+
+    @property
+    def span(self) -> slice:
+        """The job's twirls among the setting's."""
+        return slice(self.first_twirl, self.first_twirl + self.twirls)
+
+    @property
+    def shots(self) -> int:
+        """The shots of all its twirls."""
+        return self.twirls * self.repetitions
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """The jobs of a run, and the arguments that they came from. `design` is its fingerprint."""
+
+    design: str
+    shots: int
+    twirls: int
+    seed: int
+    jobs: tuple[Job, ...]
+
+    @property
+    def token(self) -> str:
+        """Tells this run's files and results from those of any other."""
+        arguments = f"{self.design} {self.shots} {self.twirls} {self.seed}"
+        return hashlib.sha256(arguments.encode()).hexdigest()[:8]
+
+    def key(self, job: Job) -> str:
+        """Returns a job's measurement key."""
+        return f"{job.name}_{self.token}"
+
+
+def plan_run(design: Design, shots: int, twirls: int, seed: int | None) -> tuple[Twirler, Plan]:
+    """Checks a user's arguments, and warns of what would waste device time."""
+    check_design(design)
+    twirler = Twirler(design)
+    plan = _make_plan(twirler, shots, usable_twirls(twirls), seed)
+    if message := design._rank_message():
+        warn(message)
+    return twirler, plan
+
+
+def _make_plan(twirler: Twirler, shots: int, twirls: int, seed: int | None) -> Plan:
+    """Splits at most `shots` into jobs. Every twirl of a setting gets the same number."""
+    design, settings = twirler.design, twirler.design._settings
+    shots = whole_number("shots", shots, 1)
+    seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
+    seed, least = whole_number("seed", seed), math.ceil(LEAST_SHOTS / twirls)
+    if shots > MAX_SHOTS:
+        raise DesignError(f"shots={shots:,} is over the limit of {MAX_SHOTS:,}. Ask for fewer.")
+    if shots < (needed := least * twirls * len(settings)):
+        raise DesignError(
+            f"{shots:,} shots are too few: this design has {len(settings):,} settings, and with "
+            f"{twirls:,} twirls each needs {least * twirls:,}. Give at least {needed:,} shots."
+        )
+    repetitions = settings.allot(shots // twirls, least)
+    most_shots = min(MAX_JOB_SHOTS, _MAX_JOB_BITS // design._circuits.num_qubits)
+    width = np.minimum(_twirls_that_fit(twirler), min(twirls, most_shots))
+    chunks = -(-twirls // width)
+    parts = -(-repetitions // (most_shots // width))
+    if (count := int(chunks @ parts)) > MAX_JOBS:
+        raise DesignError(
+            f"The run has {count:,} jobs, over the limit of {MAX_JOBS:,}. Ask for fewer shots or "
+            "twirls."
+        )
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    jobs: list[Job] = []
+    for setting in rng.permutation(len(settings)).tolist():
+        for part, (low, high) in enumerate(_even_spans(repetitions[setting], parts[setting])):
+            for first, end in _even_spans(twirls, chunks[setting]):
+                name = f"job{len(jobs):0{max(len(str(count - 1)), 4)}}"
+                jobs.append(Job(name, setting, part, first, end - first, high - low))
+    return Plan(storage.fingerprint(design), shots, twirls, seed, tuple(jobs))
+
+
+def _even_spans(total: int, count: int) -> list[tuple[int, int]]:
+    return list(itertools.pairwise(int(total) * k // int(count) for k in range(count + 1)))
+
+
+def _twirls_that_fit(twirler: Twirler) -> np.ndarray:
+    """Returns, for each setting, the longest sweep that keeps a job under the size limit."""
+    slots, pairs = twirler.operations
+    native = max(map(len, twirler.design.layout._composites.values()), default=1)
+    room = MAX_JOB_BYTES - slots * _BYTES_PER_SLOT - pairs * native * _BYTES_PER_PAIR
+    each = slots * _BYTES_PER_SLOT_AND_TWIRL
+    # No cut makes a circuit that is too large fit, and other samplers have no such limit.
+    return np.maximum(np.where(room >= each, room, 10 * MAX_JOB_BYTES) // each, 1)

@@ -1,0 +1,111 @@
+"""Checks what a sampler returned for a job, and packs its bits."""
+
+from __future__ import annotations
+
+import collections
+import operator
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from aces_cirq._errors import first_few
+from aces_cirq._run.jobs import Job
+from aces_cirq._run.programs import Points
+
+
+class BadResults(Exception):
+    """The results cannot be used. The caller names the job and gives the remedy."""
+
+
+def flatten(returned: object) -> list[cirq.Result]:
+    """Returns the results in a result, a list of results or a list of such lists."""
+    if isinstance(returned, cirq.Result):
+        return [returned]
+    if isinstance(returned, str | bytes) or not isinstance(returned, Sequence):
+        raise BadResults(f"there is a {type(returned).__name__} where a cirq.Result should be")
+    return [result for item in returned for result in flatten(item)]
+
+
+def from_sweep(
+    results: list[cirq.Result], job: Job, points: Points, key: str, num_qubits: int
+) -> np.ndarray:
+    """Returns a sweep's shots as (twirls, qubits, bytes), with eight shots in a byte.
+
+    Results are matched to twirls by their parameters. If none has any, they are taken in order.
+    """
+    _check_count(results, job)
+    packed = np.stack([_packed(result, job, key, num_qubits) for result in results])
+    if not any(result.params.param_dict for result in results):
+        return packed
+    # Twirls with equal parameters are the same circuit, so either may take either result.
+    waiting: dict[bytes, collections.deque[int]] = collections.defaultdict(collections.deque)
+    for twirl, values in enumerate(points.values.T):
+        waiting[_signature(values)].append(twirl)
+    lookup, ordered = operator.itemgetter(*points.names), np.empty_like(packed)
+    for index, result in enumerate(results):
+        twirls = waiting.get(_signature(_parameters(result, lookup)))
+        if twirls is None:
+            raise BadResults(f"the parameters of result {index} are not those of any of its twirls")
+        if not twirls:
+            raise BadResults(f"result {index} repeats a twirl, and so another twirl has no result")
+        ordered[twirls.popleft()] = packed[index]
+    return ordered
+
+
+def from_batch(
+    results: list[cirq.Result], job: Job, keys: list[str], num_qubits: int
+) -> np.ndarray:
+    """Does the same for one circuit a twirl, each of which has a measurement key of its own."""
+    _check_count(results, job)
+    by_key = {key: result for result in results for key in result.records}
+    if lost := [key for key in keys if key not in by_key]:
+        raise BadResults(f"no result has the measurement key {first_few(map(repr, lost), 3)}")
+    return np.stack([_packed(by_key[key], job, key, num_qubits) for key in keys])
+
+
+def _check_count(results: list[cirq.Result], job: Job) -> None:
+    if len(results) != job.twirls:
+        raise BadResults(f"there are {len(results):,} results for its {job.twirls:,} twirls")
+
+
+def _signature(values: np.ndarray) -> bytes:
+    # Adding zero turns -0.0 into 0.0.
+    return (np.round(values, 4).astype(np.float32) + np.float32(0)).tobytes()
+
+
+def _parameters(result: cirq.Result, lookup: operator.itemgetter) -> np.ndarray:
+    given = result.params.param_dict
+    try:
+        try:
+            values = lookup(given)
+        except KeyError:  # The keys may be symbols.
+            values = lookup({str(name): value for name, value in given.items()})
+        return np.array(values, dtype=np.float32)
+    except KeyError as error:
+        raise BadResults(f"a result lacks the parameter {error}") from None
+    except (TypeError, ValueError):
+        raise BadResults("a result has a parameter that is not a number") from None
+
+
+def _packed(result: cirq.Result, job: Job, key: str, num_qubits: int) -> np.ndarray:
+    try:
+        records = result.records
+        bits = np.asarray(records[key])
+    except KeyError:
+        found = first_few(map(repr, records), 3) or "none"
+        raise BadResults(f"a result lacks the measurement key {key!r}; it has {found}") from None
+    except (IndexError, TypeError, ValueError):
+        raise BadResults("a result's measurements are not a table of shots by qubits") from None
+    if bits.ndim != 3 or bits.shape[1] != 1:
+        raise BadResults(f"a result has records of shape {bits.shape}, not one measurement a shot")
+    if bits.shape[2] != num_qubits:
+        raise BadResults(f"a result has {bits.shape[2]:,} bits a shot, for {num_qubits:,} qubits")
+    if len(bits) < job.repetitions:
+        raise BadResults(f"a result has {len(bits):,} repetitions, not {job.repetitions:,}")
+    # Some services round repetitions up. The twirls must weigh the same, so the extra ones go.
+    bits = bits[: job.repetitions, 0]
+    ones = bits == 1
+    if bits.dtype != bool and (wrong := ~ones & (bits != 0)).any():
+        raise BadResults(f"a result holds the value {bits[wrong].tolist()[0]!r}, not 0 or 1")
+    return np.packbits(np.ascontiguousarray(ones.T), axis=1, bitorder="little")
