@@ -112,7 +112,8 @@ def table_to_csv(frame: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
+    """Returns the name that `read_table` gives a column, or "" for one that it leaves out."""
     # numpy.savetxt writes its header as a comment, and joined files keep their byte-order marks.
     name = re.sub(r"[\s-]+", "_", cells.parse_text(cell.lstrip("#\ufeff")).strip('"').lower())
     return "" if _UNNAMED.fullmatch(name) else name
@@ -162,7 +163,7 @@ def _names(line: str, separator: str) -> list[str]:
         row = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return []
-    names = [_column_name(cell) for cell in row]
+    names = [column_name(cell) for cell in row]
     while names and not row[len(names) - 1].strip():
         names.pop()
     return names
@@ -246,12 +247,12 @@ def _without_filler(
     starts = ("", header.names[probe][:1])
     suspect = np.array([cell.strip()[:1].lower() in starts for cell in distinct], dtype=bool)
     for code in np.flatnonzero(suspect):
-        suspect[code] = _column_name(distinct[code]) in ("", header.names[probe])
+        suspect[code] = column_name(distinct[code]) in ("", header.names[probe])
     keep = np.ones(len(grid), dtype=bool)
     for i in np.flatnonzero(suspect[codes]):
         first, *rest = grid[i]
         if grid[i, probe].strip():
-            keep[i] = list(map(_column_name, grid[i])) != header.names
+            keep[i] = list(map(column_name, grid[i])) != header.names
         elif not "".join(rest).strip():
             keep[i] = bool(first.strip()) and not first.startswith("#")
     return (grid, lines) if keep.all() else (grid[keep], lines[keep])
