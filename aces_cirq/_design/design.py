@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from aces_cirq._design.merit import HasNoise, figure_of_merit, mean_shot_ns
+from aces_cirq._design.plan import Plan, make_plan
 from aces_cirq._design.settings import Lines, Rows, Settings, find_lines, pack
 from aces_cirq._device.layout import Layout
 from aces_cirq._device.moments import Circuits
@@ -26,6 +28,8 @@ from aces_cirq._pauli import batch, propagation
 if TYPE_CHECKING:
     import cirq
     import stim
+
+    from aces_cirq._model.noise import PauliNoise
 
 
 class Design:
@@ -190,9 +194,54 @@ class Design:
             frame["context"] = columns.context
         return frame
 
+    def merit(self, noise: PauliNoise | HasNoise, method: str = "gls") -> float:
+        """Returns the figure of merit F of arXiv:2404.06545, without sampling. Lower is better.
+
+        The root-mean-square error of the fitted eigenvalues is F / sqrt(S), where S is the device
+        time in shots of the basic design. The time for a given accuracy thus goes as F squared.
+
+        Args:
+            noise: The noise to expect, or a previous result.
+            method: The estimator: "ols", "wls" or "gls".
+
+        Returns:
+            F, or infinity if the noise leaves no signal in rows that the design needs.
+
+        Raises:
+            DesignError: The design is short of rank, or the noise lacks one of its gates.
+        """
+        return figure_of_merit(self, noise, method)
+
+    def plan(
+        self,
+        noise: PauliNoise | HasNoise,
+        *,
+        shots: int | None = None,
+        precision: float | None = None,
+        gates: str | Iterable[str] | None = None,
+        overhead_s: float = 0,
+    ) -> Plan:
+        """Predicts every gate's error bar for a budget, or finds the budget for a precision.
+
+        Args:
+            noise: The noise to expect, or a previous result.
+            shots: The budget. Give this or `precision`.
+            precision: The largest std_error / error_rate to allow: 0.01 means 1%.
+            gates: The names of the gates that the precision is meant for, such as ["H", "M"]. By
+                default, the two-qubit gates.
+            overhead_s: The seconds that the device needs to load each setting's circuit.
+
+        Returns:
+            The shots, the device time and the expected error bars of the default fit.
+
+        Raises:
+            DesignError: An option is not valid, the design is short of rank, the shots are too few
+                or no budget reaches the precision. The message gives the least that would work.
+        """
+        return make_plan(self, noise, shots, precision, gates, overhead_s)
+
     def __repr__(self) -> str:
         settings, depths = self._settings, self._circuits.depths
-        shot_ns = settings.fraction @ self._circuits.durations_ns[settings.circuit]
         gates = int(self._channels.where(lambda name: name != names.PREP).sum())
         return "\n".join(
             [
@@ -203,7 +252,7 @@ class Design:
                 f"  depth        {depths.min():,} to {depths.max():,} moments",
                 f"  parameters   {self._parameters.num_fitted:,}, in {gates:,} channels",
                 f"  rows         {len(self._rows):,}",
-                f"  device time  {shot_ns / 1e3:.3g} s per million shots",
+                f"  device time  {mean_shot_ns(self) / 1e3:.3g} s per million shots",
             ]
         )
 

@@ -1,0 +1,172 @@
+"""Tells what error bars a budget buys, and what budget a precision needs."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from aces_cirq._design import merit
+from aces_cirq._design.settings import LEAST_SHOTS
+from aces_cirq._device.gates import TWO_QUBIT
+from aces_cirq._errors import DesignError, did_you_mean, first_few
+from aces_cirq._limits import MAX_SHOTS
+from aces_cirq._model import names
+from aces_cirq._model.noise import PauliNoise
+
+if TYPE_CHECKING:
+    from aces_cirq._design.design import Design
+
+_SIGNAL_SIGMAS = 4  # The fit drops a line that is nearer to zero than this.
+_NO_ERROR = 1e-9
+_NEAR_ENOUGH = 0.98
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Plan:
+    """What a run will cost, and what it will tell.
+
+    Attributes:
+        shots: The total over all settings.
+        device_time_s: The time of those shots, with any overhead.
+        precision: The largest std_error / error_rate among the gates that the plan is for.
+        gates: The expected gate, qubits, context, error_rate and std_error, as in a result.
+    """
+
+    shots: int
+    device_time_s: float
+    precision: float
+    gates: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan: {self.shots:,} shots, {self.device_time_s:.3g} s of device time, "
+            f"precision {100 * self.precision:.3g}%>"
+        )
+
+
+def is_two_qubit(name: str) -> bool:
+    """Whether a channel belongs to a two-qubit gate, alone or in a group."""
+    return any(member in TWO_QUBIT for member, _ in names.members(name))
+
+
+def make_plan(
+    design: Design,
+    noise: PauliNoise | merit.HasNoise,
+    shots: int | None,
+    precision: float | None,
+    gates: str | Iterable[str] | None,
+    overhead_s: float,
+) -> Plan:
+    """Does the work of `Design.plan`."""
+    prior = merit.prior_of(noise)
+    if (shots is None) == (precision is None):
+        raise DesignError(
+            "Give one of shots and precision: shots=10**7 for the error bars of that budget, or "
+            "precision=0.01 for the budget that finds error rates to 1% of their value."
+        )
+    if precision is not None and not (_is_number(precision) and 0 < precision < 1):
+        raise DesignError(
+            f"precision={precision!r} is not valid. Give a relative error between 0 and 1: "
+            "0.01 means 1% of the error rate."
+        )
+    if not (_is_number(overhead_s) and 0 <= overhead_s < math.inf):
+        raise DesignError(f"overhead_s={overhead_s!r} is not valid. Give seconds, from 0 up.")
+    chosen = _chosen(design, gates)
+    if shots is not None:
+        design._settings.allot(shots)
+    merit.check_rank(design)
+    planner = _Planner(design, prior, chosen, float(overhead_s))
+    return planner.at(shots) if shots is not None else planner.reach(float(precision or 0))
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _chosen(design: Design, gates: str | Iterable[str] | None) -> np.ndarray:
+    """Returns whether each channel is among those that the precision is meant for."""
+    channels = design._channels
+    known = [family.name for family in channels.families if family.name != names.PREP]
+    if gates is None:
+        gates = [*filter(is_two_qubit, known)] or [*filter(names.is_gate, known)] or known
+    listed = list(gates) if isinstance(gates, Iterable) and not isinstance(gates, str) else [gates]
+    for name in listed or [listed]:
+        if not isinstance(name, str) or name not in known:
+            raise DesignError(
+                f"gates holds {name!r}, which is no gate of this design."
+                f"{did_you_mean(name, known)} Choose from {first_few(known, 12)}."
+            )
+    return channels.where(listed.__contains__)
+
+
+class _Planner:
+    def __init__(
+        self, design: Design, noise: PauliNoise, chosen: np.ndarray, overhead_s: float
+    ) -> None:
+        self._design, self._chosen, self._overhead_s = design, chosen, overhead_s
+        self._expected = merit.Expected(design, noise)
+        whole = merit.Prediction(design, self._expected, design._settings.fraction)
+        rates, self._slopes = merit.total_slopes(design, whole.logs)
+        self._rates = np.where(rates > _NO_ERROR, rates, 0)
+        self._one_shot = np.sqrt(whole.solver.local_variances(self._slopes))
+
+    def _worst(self, errors: np.ndarray) -> float:
+        rates = self._rates[self._chosen]
+        return float((errors[self._chosen] / rates).max()) if rates.all() else math.inf
+
+    def at(self, shots: int) -> Plan:
+        """Returns the plan for a budget. Gates that it leaves with no signal get infinite errors."""
+        design, channels = self._design, self._design._channels
+        each = design._settings.allot(shots)
+        signal = np.exp(-self._expected.decay)
+        noise = np.sqrt(np.maximum(1 - signal**2, 0) / each[design._lines.setting])
+        kept = np.flatnonzero(signal > _SIGNAL_SIGMAS * noise)
+        errors = np.full(len(channels), np.inf)
+        if len(kept):
+            solver = merit.Prediction(design, self._expected, each, kept=kept).solver
+            known = ~design._channels_of(solver.undetermined)
+            errors[known] = np.sqrt(solver.local_variances(self._slopes))[known]
+        listed = np.flatnonzero(channels.name != names.PREP)
+        table = channels.frame(listed).assign(
+            error_rate=self._rates[listed], std_error=errors[listed]
+        )
+        seconds = each @ design._circuits.durations_ns[design._settings.circuit] / 1e9
+        seconds += self._overhead_s * len(each)
+        return Plan(int(each.sum()), float(seconds), self._worst(errors), table)
+
+    def reach(self, precision: float) -> Plan:
+        """Returns a plan that reaches a precision, with at most a few percent of shots to spare."""
+        if len(perfect := np.flatnonzero(self._chosen & (self._rates == 0))):
+            raise DesignError(
+                f"The noise has no error on {first_few(self._design._channels.describe(perfect))}, "
+                "so no budget gives a relative precision there. Give these gates a rate, or name "
+                "others with gates=."
+            )
+        least = LEAST_SHOTS * len(self._design._settings)
+        # Errors fall as the root of the shots, except that a small budget loses deep rows.
+        low, shots, best = least - 1, self._worst(self._one_shot) / precision, None
+        shots *= 1.001 * shots
+        while True:
+            plan = self.at(math.ceil(min(max(shots, low + 1), MAX_SHOTS)))
+            if plan.precision <= precision:
+                best = plan
+            elif (low := plan.shots) == MAX_SHOTS:
+                raise DesignError(self._out_of_reach(precision, plan))
+            if best is None:
+                shots = low * min(1.01 * (plan.precision / precision) ** 2, 16)
+            elif best.precision >= _NEAR_ENOUGH * precision or low >= _NEAR_ENOUGH * best.shots:
+                return best
+            else:
+                shots = math.sqrt(low * best.shots)
+
+    def _out_of_reach(self, precision: float, plan: Plan) -> str:
+        start = f"precision={precision:g} is beyond any budget: the limit of {MAX_SHOTS:,} shots"
+        if math.isinf(plan.precision):
+            return f"{start} leaves no signal under this noise. Use shallower circuits."
+        return f"{start} falls short. Ask for precision={1.06 * plan.precision:.2g} or more."
