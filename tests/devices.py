@@ -240,3 +240,36 @@ def realistic_device(qubits=None, *, seed=0, **changes):
     options = {"one_qubit": one_qubit, "two_qubit": two_qubit, "idle": idle}
     options |= {"prep": 0.008, "readout": (0.01, 0.05), "seed": seed}
     return Device(qubits, **options | changes)
+
+
+class Wrapped(cirq.Sampler):
+    """Records the jobs that reach a sampler, and lets `change(results, number)` spoil them."""
+
+    def __init__(self, sampler, change=lambda results, number: results):
+        self.sampler, self.change, self.calls = sampler, change, []
+
+    def run_sweep(self, program, params, repetitions=1):
+        self.calls.append((program, params, repetitions))
+        results = self.sampler.run_sweep(program, params, repetitions)
+        return self.change(list(results), len(self.calls) - 1)
+
+    @property
+    def jobs(self):
+        """The name of each job that was sent."""
+        return [key_of(program).partition("_")[0] for program, _, _ in self.calls]
+
+
+class Repeatable(cirq.Sampler):
+    """Gives a job the same shots on a `Device` whenever it is run, whatever ran before."""
+
+    def __init__(self, device):
+        self.device = device
+
+    def run_sweep(self, program, params, repetitions=1):
+        self.device.rng = np.random.default_rng(list(key_of(program).encode()))
+        return self.device.run_sweep(program, params, repetitions)
+
+
+def key_of(program):
+    (measurement,) = program[-1]
+    return measurement.gate.key

@@ -226,7 +226,8 @@ def _locked(path: Path) -> Iterator[None]:
 
 
 def _manifest(plan: Plan) -> str:
-    head = json.dumps({"format": FORMAT, **vars(plan), "jobs": []}, indent=1)
+    fields = {name: getattr(plan, name) for name in ("design", "shots", "twirls", "seed")}
+    head = json.dumps({"format": FORMAT, **fields, "jobs": []}, indent=1)
     jobs = ",\n".join(f"  {json.dumps(vars(job))}" for job in plan.jobs)
     return head.replace("[]", f"[\n{jobs}\n ]") + "\n"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import math
@@ -71,7 +72,12 @@ class Plan:
     seed: int
     jobs: tuple[Job, ...]
 
-    @property
+    @functools.cached_property
+    def by_key(self) -> dict[str, Job]:
+        """The job with each measurement key."""
+        return {self.key(job): job for job in self.jobs}
+
+    @functools.cached_property
     def token(self) -> str:
         """Tells this run's files and results from those of any other."""
         arguments = f"{self.design} {self.shots} {self.twirls} {self.seed}"

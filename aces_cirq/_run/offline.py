@@ -137,14 +137,13 @@ def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, Twirls,
 
     The measurement key says which job a result belongs to, whatever the file is called.
     """
-    plan, token = store.plan, store.plan.token
-    by_name = {job.name: job for job in plan.jobs}
-    named = job = by_name.get(file.name.partition(".")[0])
+    plan = store.plan
+    named = job = plan.by_key.get(f"{file.name.partition('.')[0]}_{plan.token}")
     try:
         found = collections.defaultdict(list)
         for result in results.flatten(_read_json(file)):
-            names = (key.removesuffix(f"_{token}") for key in result.records if token in key)
-            found[next(filter(None, map(by_name.get, names)), named)].append(result)
+            owners = filter(None, map(plan.by_key.get, results.records_of(result)))
+            found[next(owners, named)].append(result)
         if not found:
             raise results.BadResults("the list of results is empty")
         for job, own in found.items():

@@ -16,6 +16,7 @@ from aces_cirq._device.layout_gates import ISWAP_EXPONENTS
 from aces_cirq._device.moments import Moment
 
 _TWO_QUBIT = {"CZ": cirq.CZ, "CX": cirq.CNOT, "ISWAP": cirq.ISWAP}
+_VALUES = np.array([-0.5, 0.0, 0.5, 1.0], dtype=object)
 _CACHED_OPERATIONS = 2**17
 
 
@@ -62,7 +63,10 @@ class Points:
 
     def sweep(self) -> cirq.Zip:
         """Returns the sweep, with one point for each twirl."""
-        return cirq.Zip(*map(cirq.Points, self.names, self.values.tolist()))
+        # A large job has half a million values. These share four floats, and the garbage collector
+        # soon stops visiting tuples.
+        values = _VALUES[(2 * self.values + 1).astype(np.intp)].tolist()
+        return cirq.Zip(*map(cirq.Points, self.names, map(tuple, values)))
 
 
 def _pattern(moment: Moment) -> bytes:

@@ -27,6 +27,14 @@ def flatten(returned: object) -> list[cirq.Result]:
     return [result for item in returned for result in flatten(item)]
 
 
+def records_of(result: cirq.Result) -> dict[str, np.ndarray]:
+    """Returns a result's array of bits for each measurement key."""
+    try:
+        return {str(key): np.asarray(bits) for key, bits in result.records.items()}
+    except (IndexError, TypeError, ValueError):
+        raise BadResults("a result's measurements are not a table of shots by qubits") from None
+
+
 def from_sweep(
     results: list[cirq.Result], job: Job, points: Points, key: str, num_qubits: int
 ) -> np.ndarray:
@@ -58,7 +66,7 @@ def from_batch(
 ) -> np.ndarray:
     """Does the same for one circuit a twirl, each of which has a measurement key of its own."""
     _check_count(results, job)
-    by_key = {key: result for result in results for key in result.records}
+    by_key = {key: result for result in results for key in records_of(result)}
     if lost := [key for key in keys if key not in by_key]:
         raise BadResults(f"no result has the measurement key {first_few(map(repr, lost), 3)}")
     return np.stack([_packed(by_key[key], job, key, num_qubits) for key in keys])
@@ -81,7 +89,7 @@ def _parameters(result: cirq.Result, lookup: operator.itemgetter) -> np.ndarray:
             values = lookup(given)
         except KeyError:  # The keys may be symbols.
             values = lookup({str(name): value for name, value in given.items()})
-        return np.array(values, dtype=np.float32)
+        return np.fromiter(values, np.float32, len(values))
     except KeyError as error:
         raise BadResults(f"a result lacks the parameter {error}") from None
     except (TypeError, ValueError):
@@ -89,14 +97,11 @@ def _parameters(result: cirq.Result, lookup: operator.itemgetter) -> np.ndarray:
 
 
 def _packed(result: cirq.Result, job: Job, key: str, num_qubits: int) -> np.ndarray:
-    try:
-        records = result.records
-        bits = np.asarray(records[key])
-    except KeyError:
+    records = records_of(result)
+    if key not in records:
         found = first_few(map(repr, records), 3) or "none"
-        raise BadResults(f"a result lacks the measurement key {key!r}; it has {found}") from None
-    except (IndexError, TypeError, ValueError):
-        raise BadResults("a result's measurements are not a table of shots by qubits") from None
+        raise BadResults(f"a result lacks the measurement key {key!r}; it has {found}")
+    bits = records[key]
     if bits.ndim != 3 or bits.shape[1] != 1:
         raise BadResults(f"a result has records of shape {bits.shape}, not one measurement a shot")
     if bits.shape[2] != num_qubits:

@@ -75,7 +75,8 @@ class Runner:
         self._sampler, self._twirler, self._remedy = sampler, twirler, remedy
         self._programs = Programs(twirler.design.layout)
         self._num_qubits = twirler.design._circuits.num_qubits
-        self._takes_symbols: bool | None = None
+        # Quantum Engine takes symbols, so an error from it has some other cause.
+        self._takes_symbols = True if kind_of(sampler) == "device" else None
 
     def run(self, job: Job, twirls: Twirls, key: str) -> np.ndarray:
         """Returns a job's checked and packed shots."""

@@ -1,0 +1,155 @@
+import contextlib
+import shutil
+import textwrap
+
+import cirq
+import numpy as np
+import pandas as pd
+import pytest
+from devices import Repeatable, Wrapped, realistic_device
+
+import aces_cirq as aces
+from aces_cirq._run.load import load_run
+from aces_cirq._run.offline import write_jobs
+
+OPTIONS = {"shots": 8000, "twirls": 8, "seed": 7}
+
+
+def device(design):
+    return Wrapped(Repeatable(realistic_device(design.layout.qubits)))
+
+
+def follow_readme(path, sampler):
+    code = (path / "README.txt").read_text().partition("\n\n    import")[2]
+    with contextlib.chdir(path):
+        exec(textwrap.dedent("    import" + code.partition("\n\nKeep")[0]), {"sampler": sampler})
+
+
+@pytest.fixture(scope="module")
+def done(pair_design, tmp_path_factory):
+    path, sampler = tmp_path_factory.mktemp("offline"), device(pair_design)
+    write_jobs(pair_design, path, **OPTIONS)
+    follow_readme(path, sampler)
+    return path, sampler
+
+
+@pytest.fixture
+def copy(done, tmp_path):
+    return shutil.copytree(done[0], tmp_path / "run")
+
+
+@pytest.fixture(scope="module")
+def expected(done):
+    return load_run(done[0]).estimates
+
+
+def test_the_readme_runs_the_jobs_that_collect_would(pair_design, done, expected):
+    online = device(pair_design)
+    pd.testing.assert_frame_equal(expected, aces.collect(pair_design, online, **OPTIONS))
+    assert done[1].calls == online.calls
+
+
+@pytest.mark.parametrize("name", ["weber", "flammia_100"])
+def test_other_gates_and_qubits_are_written_as_cirq_would(name, tmp_path):
+    layout = aces.load_layout(name)
+    design = aces.make_design(layout.subset(layout.couplers[0]), max_depth=1)
+    write_jobs(design, tmp_path, **OPTIONS)
+    aces.collect(design, sampler := device(design), **OPTIONS)
+    written = [cirq.read_json(file) for file in sorted((tmp_path / "jobs").iterdir())]
+    assert [(job["circuit"], job["sweep"], job["repetitions"]) for job in written] == sampler.calls
+
+
+def test_no_results_yet(pair_design, tmp_path):
+    write_jobs(pair_design, tmp_path, **OPTIONS)
+    with pytest.warns(aces.AcesWarning, match="36 of the 36 jobs.*README.txt"):
+        run = load_run(tmp_path)
+    assert run.estimates.empty and len(run.missing) == 36 and "eigenvalue" in run.estimates
+
+
+def test_missing_results_are_named_and_can_be_made_up(pair_design, copy, expected):
+    for name in ("job0004", "job0020"):
+        (copy / "results" / f"{name}.json").unlink()
+    with pytest.warns(aces.AcesWarning, match="2 of the 36 jobs.*job0004, job0020.*34 of 36"):
+        run = load_run(copy)
+    rest = expected[~expected.run_order.isin([4, 20])].reset_index(drop=True)
+    pd.testing.assert_frame_equal(run.estimates, rest)
+    estimates = aces.collect(pair_design, sampler := device(pair_design), **OPTIONS, run_dir=copy)
+    assert tuple(sampler.jobs) == run.missing == ("job0004", "job0020")
+    pd.testing.assert_frame_equal(estimates, expected)
+
+
+def test_results_are_found_however_they_were_saved(copy, expected):
+    folder = copy / "results"
+
+    def take(number):
+        results = cirq.read_json(file := folder / f"job{number:04}.json")
+        file.unlink()
+        return results
+
+    cirq.to_json([take(1), take(0)], folder / "Batch One.JSON")
+    cirq.to_json_gzip(take(2), folder / "job0002.json.gz")
+    three, four = take(3), take(4)
+    cirq.to_json(three[::-1], folder / "job0004.json")
+    (folder / "job0003.json").write_text(cirq.to_json(four), encoding="utf-16")
+    cirq.to_json([cirq.ResultDict(records=r.records) for r in take(5)], folder / "job0005.json")
+    (folder / "._job0006.json").write_bytes(b"\0\5")
+    pd.testing.assert_series_equal(load_run(copy).estimates.eigenvalue, expected.eigenvalue)
+
+
+def with_bits(change):
+    def spoil(file):
+        results = [
+            cirq.ResultDict(params=r.params, records={k: change(v) for k, v in r.records.items()})
+            for r in cirq.read_json(file)
+        ]
+        cirq.to_json(results, file)
+
+    return spoil
+
+
+SPOILT = {
+    "cut short": lambda file: file.write_bytes(file.read_bytes()[:-100]),
+    "is not JSON": lambda file: file.write_text(""),
+    "binary data": lambda file: file.write_bytes(b"\x80\x04\0\0\0abcdefgh"),
+    "not gzip": lambda file: file.rename(f"{file}.gz"),
+    "is empty": lambda file: file.write_text("[]"),
+    "a dict where": lambda file: shutil.copy(file.parents[1] / "jobs" / file.name, file),
+    "Cirq cannot read": lambda file: file.write_text('{"cirq_type": "Outcome"}'),
+    "1 results for its 8": lambda file: cirq.to_json(cirq.read_json(file)[0], file),
+    "lacks the measurement key": lambda file: file.write_text(
+        file.read_text().replace("job0009_", "job0009_0")
+    ),
+    "1 bits a shot": with_bits(lambda bits: bits[:, :, :1]),
+    "2 repetitions": with_bits(lambda bits: bits[:2]),
+    "the value 2": with_bits(lambda bits: np.full_like(bits, 2)),
+}
+
+
+@pytest.mark.parametrize("message", SPOILT)
+def test_a_bad_file_names_its_job(copy, message):
+    SPOILT[message](copy / "results" / "job0009.json")
+    with pytest.raises(aces.DataError, match=f"results of job0009 in .*{message}"):
+        load_run(copy)
+    assert len(list((copy / "results").iterdir())) == 36
+
+
+def test_a_copy_is_not_counted_twice(copy):
+    shutil.copy(copy / "results" / "job0001.json", copy / "results" / "job0001 (1).json")
+    with pytest.raises(aces.DataError, match="job0001 has results twice"):
+        load_run(copy)
+
+
+def test_results_of_another_run_are_refused(pair_design, done, tmp_path):
+    write_jobs(pair_design, tmp_path, **OPTIONS | {"seed": 8})
+    shutil.copy(done[0] / "results" / "job0001.json", tmp_path / "results" / "first.json")
+    with pytest.raises(aces.DataError, match="first.json.*no measurement key of this run"):
+        load_run(tmp_path)
+
+
+def test_writing_again_fills_the_gaps_and_refuses_another_run(pair_design, copy):
+    text = (file := copy / "jobs" / "job0002.json").read_text()
+    file.unlink()
+    write_jobs(pair_design, copy, **OPTIONS | {"seed": None})
+    assert file.read_text() == text
+    with pytest.raises(aces.DataError, match="holds a run with shots=8000"):
+        write_jobs(pair_design, copy, **OPTIONS | {"shots": 9000})
