@@ -242,7 +242,8 @@ def _no_result(path: Path) -> str:
 def _diagnostics(stored: dict[str, Any]) -> Diagnostics:
     values = {field.name: stored[field.name] for field in dataclasses.fields(Diagnostics)}
     values = {key: math.nan if value is None else value for key, value in values.items()}
-    return Diagnostics(**values | {"messages": tuple(stored["messages"])})
+    values["messages"] = tuple(stored["messages"])
+    return Diagnostics(**values)
 
 
 def _read_record(file: Path, expected_hash: str) -> dict[str, np.ndarray]:

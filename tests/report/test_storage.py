@@ -3,26 +3,18 @@ import functools
 import json
 import re
 import shutil
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import stimcirq
+from learned import RATES, quiet_fit
 
 import aces_cirq as aces
 from aces_cirq._design.storage import design_to_bytes, fingerprint
 from aces_cirq._report import storage
 from aces_cirq._report.saved_table import TABLES
 from aces_cirq._report.storage import load_result, read_estimates
-
-RATES = {"one_qubit": 0.002, "two_qubit": 0.01, "readout": 0.02, "prep": 0.004}
-
-
-def quiet_fit(design, estimates, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", aces.AcesWarning)
-        return aces.fit(design, estimates, **options)
 
 
 @functools.cache
