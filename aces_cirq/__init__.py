@@ -11,15 +11,22 @@ if TYPE_CHECKING:
     from aces_cirq._api import characterize, fit
     from aces_cirq._design.design import Design
     from aces_cirq._design.mirror import mirror_circuits
+    from aces_cirq._design.optimize import optimize_design
+    from aces_cirq._design.plan import Plan
     from aces_cirq._design.structured import make_design
     from aces_cirq._device.layout import Layout
     from aces_cirq._device.layout_file import load_layout
     from aces_cirq._errors import AcesError, AcesWarning, DataError, DesignError, LayoutError
+    from aces_cirq._fit.fit import Diagnostics
     from aces_cirq._fit.model_comparison import compare_models
     from aces_cirq._model.model import Model
     from aces_cirq._model.noise import PauliNoise
+    from aces_cirq._report.compare import compare
     from aces_cirq._report.result import Result
+    from aces_cirq._report.storage import load_result, read_estimates
     from aces_cirq._run.collect import collect
+    from aces_cirq._run.load import Run, load_run
+    from aces_cirq._run.offline import write_jobs
     from aces_cirq._run.simulate import simulate
 
 # Names load on first use, so that the command starts at once and workers import little.
@@ -29,19 +36,28 @@ _HOMES = {
     "DataError": "_errors",
     "Design": "_design.design",
     "DesignError": "_errors",
+    "Diagnostics": "_fit.fit",
     "Layout": "_device.layout",
     "LayoutError": "_errors",
     "Model": "_model.model",
     "PauliNoise": "_model.noise",
+    "Plan": "_design.plan",
     "Result": "_report.result",
+    "Run": "_run.load",
     "characterize": "_api",
     "collect": "_run.collect",
+    "compare": "_report.compare",
     "compare_models": "_fit.model_comparison",
     "fit": "_api",
     "load_layout": "_device.layout_file",
+    "load_result": "_report.storage",
+    "load_run": "_run.load",
     "make_design": "_design.structured",
     "mirror_circuits": "_design.mirror",
+    "optimize_design": "_design.optimize",
+    "read_estimates": "_report.storage",
     "simulate": "_run.simulate",
+    "write_jobs": "_run.offline",
 }
 
 __all__ = [
@@ -50,19 +66,28 @@ __all__ = [
     "DataError",
     "Design",
     "DesignError",
+    "Diagnostics",
     "Layout",
     "LayoutError",
     "Model",
     "PauliNoise",
+    "Plan",
     "Result",
+    "Run",
     "characterize",
     "collect",
+    "compare",
     "compare_models",
     "fit",
     "load_layout",
+    "load_result",
+    "load_run",
     "make_design",
     "mirror_circuits",
+    "optimize_design",
+    "read_estimates",
     "simulate",
+    "write_jobs",
 ]
 
 

@@ -11,10 +11,9 @@ import pandas as pd
 
 from aces_cirq._design.design import Design
 from aces_cirq._design.structured import DEFAULT_MAX_DEPTH, make_design
-from aces_cirq._design.weighting import METHODS
 from aces_cirq._device.layout import Layout
-from aces_cirq._errors import check_choice, warn
-from aces_cirq._fit.fit import PREPS, Fit, run
+from aces_cirq._errors import warn
+from aces_cirq._fit.fit import Fit, check_options, run
 from aces_cirq._model.model import Model
 from aces_cirq._report.result import Result
 
@@ -97,8 +96,7 @@ def characterize(
     """
     from aces_cirq._run.collect import collect
 
-    check_choice("method", method, METHODS)
-    check_choice("prep", prep, PREPS)
+    check_options(method, prep)
     design = make_design(
         layout, model=model, circuit=circuit, twirl=twirl, max_depth=max_depth, seed=seed or 0
     )

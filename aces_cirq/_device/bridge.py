@@ -214,12 +214,10 @@ class CircuitReader:
 
 def _subcircuit(moment: cirq.Moment) -> cirq.CircuitOperation | None:
     """Returns the subcircuit that fills a moment alone, if there is one."""
-    if len(moment) == 1 and isinstance(
-        only := moment.operations[0].untagged, cirq.CircuitOperation
-    ):
-        if not cirq.is_parameterized(only.repetitions) and only.repeat_until is None:
-            return only
-    return None
+    only = moment.operations[0].untagged if len(moment) == 1 else None
+    if not isinstance(only, cirq.CircuitOperation) or only.repeat_until is not None:
+        return None
+    return None if cirq.is_parameterized(only.repetitions) else only
 
 
 def _depth(circuit: cirq.AbstractCircuit) -> int:

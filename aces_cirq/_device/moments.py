@@ -109,10 +109,10 @@ def with_twirl_moments(moments: Sequence[Moment], twirl: str, identity: Moment) 
     result: list[Moment] = []
     exposed = np.zeros(len(identity.gate), dtype=bool)
     for moment in moments:
-        if result and moment.is_two_qubit:
-            if result[-1].is_two_qubit or (exposed & moment.paired).any():
-                result.append(identity)
-                exposed[:] = False
+        in_a_row = result and result[-1].is_two_qubit and moment.is_two_qubit
+        if in_a_row or (exposed & moment.paired).any():
+            result.append(identity)
+            exposed[:] = False
         exposed = moment.paired | (exposed & (moment.gate == gates.IDLE))
         result.append(moment)
     return result

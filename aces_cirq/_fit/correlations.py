@@ -49,7 +49,7 @@ def _groups(estimate: Estimate) -> pd.DataFrame:
     slopes = sparse.lil_array((len(joint), channels.num_slots))
     alone = _alone(channels, estimate.lost) if len(joint) else {}
     largest = []
-    for line, channel in enumerate(joint):
+    for line, channel in enumerate(joint.tolist()):
         name, own = channels.name[channel], np.arange(*channels.start[channel : channel + 2])
         labels, to_rates = names.errors(name)
         spanning = np.flatnonzero(
@@ -102,7 +102,7 @@ def _alone(channels: Channels, lost: np.ndarray) -> dict[_Member, list[np.ndarra
     """Returns the slots of each gate wherever it acts with no other active member of its group."""
     found = collections.defaultdict(list)
     grouped = np.isin(channels.qubits[:, 0], channels.qubits[channels.where(names.is_joint)])
-    for channel in np.flatnonzero(channels.where(names.is_gate) & grouped & ~lost):
+    for channel in np.flatnonzero(channels.where(names.is_gate) & grouped & ~lost).tolist():
         active = [each for each in _members(channels, channel) if each[0][0] != names.IDLE]
         if len(active) == 1:
             found[active[0][0]].append(active[0][1])

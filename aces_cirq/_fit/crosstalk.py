@@ -62,7 +62,8 @@ def scan(solution: Solution) -> Scan:
     is_term = problem.channels.where(lambda name: name == names.CROSSTALK)[parameters.channel]
     columns = np.union1d(problem.columns, terms := np.flatnonzero(is_term))
     matrix = solution.weighted(problem.lines_of(parameters.interaction_basis[:, columns]))
-    system = LeastSquares(matrix, parameters.nodes.select(columns), solution.weighting.noise)
+    # What correlation the weighting leaves is between couplers, and hardly bears on any one.
+    system = LeastSquares(matrix, parameters.nodes.select(columns))
     places, count = np.searchsorted(columns, terms), len(terms) // 9
 
     fitted = np.zeros(len(is_term))

@@ -73,7 +73,7 @@ class _Table:
         """Raises if any line is bad. `cause` describes the line at a position."""
         if not bad.any():
             return
-        first, *others = np.flatnonzero(bad)
+        first, *others = np.flatnonzero(bad).tolist()
         word = "line" if self.frame.index.name == "line" else "row"
         more = f" The same goes for {word} {first_few(self.frame.index[others])}." if others else ""
         raise DataError(
@@ -134,7 +134,8 @@ class _Table:
     def describe(self, position: int) -> str:
         """Names a line's row."""
         line = self.frame.iloc[position]
-        return f"input {line['input']} on {line['input_qubits']} of circuit {float(line['circuit']):.0f}"
+        circuit = int(float(line["circuit"]))
+        return f"input {line['input']} on {line['input_qubits']} of circuit {circuit}"
 
 
 def _qubit_texts(text: str) -> list[str]:

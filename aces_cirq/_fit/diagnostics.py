@@ -108,7 +108,7 @@ def misfit(solution: Solution, draws: np.ndarray) -> Misfit:
     variance = left * (2 * overlap + np.minimum(step**2, 4))
     subjects = problem.subjects[np.flatnonzero(used)].T
     total, mean = subjects @ squares, subjects @ left
-    overall = _tail(squares.sum(), np.float64(freedom), variance.sum())
+    overall = _tail(squares.sum(), np.array(freedom, float), variance.sum())
     p_values = np.where(solution.lost, np.nan, _tail(total, mean, subjects @ variance))
     return Misfit(float(squares.sum()), freedom, float(overall), z_scores(total, mean), p_values)
 

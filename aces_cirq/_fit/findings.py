@@ -56,6 +56,6 @@ def messages(
     if not used.all():
         yield (
             f"{(~used).sum():,} of {len(used):,} rows have decayed into their noise and were left "
-            f"out, {(value <= 0).sum():,} of them at zero or below. If they are many, use a smaller "
-            "max_depth or more shots."
+            f"out, {(value <= 0).sum():,} of them at zero or below. If they are many, use a "
+            "smaller max_depth or more shots."
         )

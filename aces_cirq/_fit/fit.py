@@ -59,6 +59,12 @@ class Fit:
     estimate: Estimate
 
 
+def check_options(method: str, prep: str) -> None:
+    """Checks the options of a fit, so that a caller can do so before it takes any shots."""
+    check_choice("method", method, METHODS)
+    check_choice("prep", prep, PREPS)
+
+
 def pose(design: Design, estimates: pd.DataFrame, prep: str) -> Problem:
     """Checks the input, and returns the problem with no crosstalk."""
     check_design(design)
@@ -71,7 +77,7 @@ def pose(design: Design, estimates: pd.DataFrame, prep: str) -> Problem:
 @single_threaded
 def run(design: Design, estimates: pd.DataFrame, method: str, prep: str) -> Fit:
     """Fits the estimates. It warns of nothing: the messages are in the diagnostics."""
-    check_choice("method", method, METHODS)
+    check_options(method, prep)
     with progress("Fitting", 4, "steps") as bar:
         problem = pose(design, estimates, prep)
         bar.update()

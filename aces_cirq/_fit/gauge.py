@@ -26,6 +26,8 @@ from aces_cirq._pauli import algebra, batch
 _SLACK = 3.0
 """By how many standard errors an estimate may be negative before it rules a gauge out."""
 
+_ORDER = 6  # Every native gate, repeated so often, is a Pauli.
+_MOST_ASYMMETRY = 4.0  # The squared difference of two rates over their squared mean, at most.
 _PATH_STEPS = 8
 _TINY = 1e-9
 
@@ -62,12 +64,20 @@ def _local_shift(family: Family) -> np.ndarray:
     return has - has[names.image(family.name)]
 
 
-def _local_asymmetry(family: Family) -> np.ndarray:
-    """The differences r(Q) - r(G(Q)) that depend on the gauge, as rows over one channel's slots."""
+def _local_orbits(family: Family) -> tuple[np.ndarray, np.ndarray]:
+    """The differences r(Q) - r(G(Q)) that depend on the gauge, and the mean of r on Q's orbit.
+
+    Both are rows over one channel's slots.
+    """
     rates, image = algebra.inverse_walsh(family.size), names.image(family.name)
     each = np.arange(len(image))
-    rows = (rates - rates[image])[(each < image) | (image[image] != each)]
-    return rows[np.abs(rows @ _local_shift(family)).sum(axis=1) > 0]
+    differences = rates - rates[image]
+    kept = (each < image) | (image[image] != each)
+    kept &= np.abs(differences @ _local_shift(family)).sum(axis=1) > 0
+    orbit, mean = each[kept], np.zeros((kept.sum(), len(each)))
+    for _ in range(_ORDER):
+        orbit, mean = image[orbit], mean + rates[orbit] / _ORDER
+    return differences[kept], mean
 
 
 def _local_bounded(family: Family) -> np.ndarray:
@@ -106,7 +116,8 @@ class Gauge:
         self._free = ties[:, np.flatnonzero(~self.measurable)]
 
         self._mean = channels.per_family(lambda f: np.full((1, 4**f.size - 1), 4.0**-f.size))
-        self._asymmetry = channels.per_family(_local_asymmetry)
+        self._asymmetry = channels.per_family(lambda f: _local_orbits(f)[0])
+        self._orbit_mean = channels.per_family(lambda f: _local_orbits(f)[1])
         self._asymmetry_shift = self._asymmetry @ self.shift @ self._free
         self._bounded = channels.per_family(_local_bounded)
         to_eta = sparse.kron(sparse.eye_array(n), 2 * algebra.anticommutes(1), format="csr")
@@ -131,7 +142,7 @@ class Gauge:
             lost: the channels that the data do not determine.
         """
         totals = np.maximum(self._mean @ logs, rms(self._mean @ draws))
-        eta, eta_draws, spread = self._most_symmetric(logs, draws, totals, lost)
+        eta, eta_draws, spread = self._most_symmetric(logs, draws, lost)
 
         owner = self._owner(self._bounded)
         room = self._bounded @ logs + _SLACK * rms(self._bounded @ draws)
@@ -147,12 +158,13 @@ class Gauge:
         most = np.maximum(logs[self._readout] + _SLACK * rms(draws[self._readout]), least)
         most[lost[self._channels.of_slot[self._readout]]] = np.inf
         lower, upper = (np.clip(_to_eta(bound), least, most) for bound in (lowest, highest))
-        eta = np.clip(_to_eta(rho), least, np.maximum(logs[self._readout], least))
+        # Shot noise may carry eta a little below zero. Cutting that off would bias it.
+        eta = np.clip(_to_eta(rho), least - _SLACK * rms(eta_draws), most)
         eta = self._free @ (self._free.T @ eta / self._free.sum(axis=0))
         return Choice(eta, eta_draws, spread, np.minimum(lower, eta), np.maximum(upper, eta))
 
     def _most_symmetric(
-        self, logs: np.ndarray, draws: np.ndarray, totals: np.ndarray, lost: np.ndarray
+        self, logs: np.ndarray, draws: np.ndarray, lost: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         free, rows = self._free, self._asymmetry_shift
         if not free.shape[1]:
@@ -160,29 +172,34 @@ class Gauge:
         owner = self._owner(self._asymmetry)
         size = self._channels.size[owner]
         observed, noise = self._asymmetry @ logs, self._asymmetry @ draws
-        # A gate's real asymmetry is taken to be of the order of its mean rate, so clean gates
-        # count most.
-        typical, variance = totals[owner] / (4.0**size - 1), rms(noise) ** 2
-        weight = ~lost[owner] / (typical**2 + variance + _TINY**2)
+        # Two rates that are not negative differ by no more than about their mean, which does not
+        # depend on the gauge. So clean gates, and their rarest errors, count most.
+        typical = np.maximum(self._orbit_mean @ logs, 0) + rms(self._orbit_mean @ draws)
         # Where no gate tells them apart, as on a lone qubit, it all goes to readout.
         width = np.maximum(free.T @ logs[self._readout] / free.sum(axis=0), 1e-3)
-        weighted = scale_rows(rows, weight).T.tocsr()
-        normal = weighted @ rows
-        prior = np.maximum(0.1 / width**2, 1e-12 * normal.diagonal())
-        factor = splu((normal + sparse.diags_array(prior)).tocsc(), permc_spec="MMD_AT_PLUS_A")
+        left = noise
+        for _ in range(2):
+            # Shot noise that a change of gauge absorbs is common to many rows, and says nothing
+            # of which to trust. The second round leaves it out.
+            weight = ~lost[owner] / (typical**2 + rms(left) ** 2 + _TINY**2)
+            weighted = scale_rows(rows, weight).T.tocsr()
+            normal = weighted @ rows
+            prior = np.maximum(0.1 / width**2, 1e-12 * normal.diagonal())
+            factor = splu((normal + sparse.diags_array(prior)).tocsc(), "MMD_AT_PLUS_A")
+            following = factor.solve(weighted @ noise)
+            left = noise - rows @ following
         best = factor.solve(weighted @ observed)
 
         # What asymmetry is left, beyond shot noise, shows how far the assumption holds.
-        residual, real = observed - rows @ best, np.zeros(len(observed))
-        kept = max(1 - len(best) / max(len(observed), 1), 0.2)
-        for alike in (size == 1, size > 1):
-            excess = weight[alike] @ (residual[alike] ** 2 / kept - variance[alike])
-            share = max(excess, 0) / (weight[alike] @ typical[alike] ** 2 or 1)
-            real[alike] = np.sqrt(share) * typical[alike]
         rng = np.random.default_rng(0)
-        pull = weighted @ (real[:, None] * rng.standard_normal(noise.shape))
-        pull += (prior * width)[:, None] * rng.standard_normal(pull.shape)
-        return free @ best, free @ factor.solve(weighted @ noise), free @ factor.solve(pull)
+        real = typical[:, None] * rng.standard_normal(noise.shape)
+        excess = (observed - rows @ best) ** 2 - rms(left) ** 2
+        expected = rms(real - rows @ factor.solve(weighted @ real)) ** 2
+        for alike in (size == 1, size > 1):
+            share = weight[alike] @ excess[alike] / (weight[alike] @ expected[alike] or 1)
+            real[alike] *= np.sqrt(np.clip(share, 0, _MOST_ASYMMETRY))
+        pull = weighted @ real + (prior * width)[:, None] * rng.standard_normal(following.shape)
+        return free @ best, free @ following, free @ factor.solve(pull)
 
     def _at_most(self, rho: np.ndarray, room: np.ndarray) -> np.ndarray:
         return _relax(rho, self._plus, self._minus, room)

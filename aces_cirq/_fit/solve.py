@@ -184,9 +184,11 @@ def solve(problem: Problem) -> Solution:
 
 
 def reweigh(solution: Solution, method: str) -> Solution:
-    """Returns another estimator's solution from the same lines."""
+    """Returns any estimator's solution, given that of GLS."""
     seen = solution.seen
     if method == "ols":
+        # The paper takes the plain logarithm, of every row that has any signal.
+        seen = _as_predicted(solution, signal=1)
         seen = dataclasses.replace(seen, b=-np.log(solution.problem.data.value[seen.used]))
     return solution if method == "gls" else Solution(solution.problem, seen, method)
 
@@ -204,7 +206,7 @@ def _as_measured(data: Data) -> Observations:
     return Observations(used, -np.log(value), covariance)
 
 
-def _as_predicted(solution: Solution) -> Observations:
+def _as_predicted(solution: Solution, signal: float = SIGNAL) -> Observations:
     problem, data = solution.problem, solution.problem.data
     channels = problem.channels
     draws = problem.basis @ solution.system.draws(_WEIGHTING_DRAWS)
@@ -225,7 +227,7 @@ def _as_predicted(solution: Solution) -> Observations:
 
     # Choosing lines by their own values would keep the high ones, so choose by prediction.
     blind = problem.matrix @ solution.system.undetermined > 0
-    used = np.where(blind, solution.seen.used, (SIGNAL * error < 1) & (data.value > 0))
+    used = np.where(blind, solution.seen.used, (signal * error < 1) & (data.value > 0))
     used = used if used.any() else solution.seen.used
     # The logarithm of a noisy value is biased, and its tangent at the prediction is not.
     step = 1 - data.value[used] / predicted[used]

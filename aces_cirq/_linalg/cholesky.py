@@ -119,10 +119,10 @@ class Cholesky:
         for number in reversed(range(len(self._fronts))):
             front, (lower, below) = self._fronts[number], self._factors[number]
             outer = inherited.pop(number, np.zeros((0, 0)))
-            root = lapack.dtrtri(lower, lower=True)[0]
-            reach = below @ root
-            cross = -outer @ reach
-            inner = root.T @ root - reach.T @ cross
+            reach = blas.dtrsm(1, lower, below, side=1, lower=True)
+            cross = -(outer @ reach)
+            inner = lapack.dpotri(lower, lower=True)[0]
+            inner = inner + np.tril(inner, -1).T - reach.T @ cross
             widths = np.repeat(sizes[front.nodes], sizes[front.nodes])
             firsts = np.repeat(
                 np.cumsum(sizes[front.nodes]) - sizes[front.nodes], sizes[front.nodes]

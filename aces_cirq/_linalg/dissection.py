@@ -91,7 +91,7 @@ def dissect(matrix: sparse.csr_array, nodes: Nodes) -> tuple[np.ndarray, list[Fr
         total = sizes[members].sum()
         if total > _LEAF_COLUMNS and len(members) > 1:
             separator, halves = cut(members, int(np.ptp(nodes.position[members], axis=0).argmax()))
-            if sizes[separator].sum() < 0.45 * total:
+            if sizes[separator].sum() < 0.7 * total:
                 members, children = separator, (*split(halves[0]), *split(halves[1]))
         if not len(members):
             return children

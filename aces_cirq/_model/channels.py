@@ -42,7 +42,7 @@ class Family:
 
 
 def number_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers the distinct rows of an integer table in sorted order, and finds the first of each."""
+    """Numbers the distinct rows of an integer table in order, and finds the first of each."""
     key, room = np.zeros(len(table), dtype=np.int64), 2**62
     for column in table.T:
         low = int(column.min(initial=0))

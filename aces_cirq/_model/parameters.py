@@ -81,7 +81,7 @@ class Parameters:
         column, first = number_rows(np.column_stack(keys)[free])
         self.slot = slots[free][first]
         self._selection = batch.from_entries(free, column, np.ones(len(column)), len(first)) * 1.0
-        self.basis = self._selection
+        self.basis: sparse.csr_array = self._selection
         if crosstalk.any():
             self.basis = self._selection + channels.per_family(_rate_correction) @ self._selection
         self.num_fitted = int((self.slot < channels.families[-1].slots.start).sum())

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from aces_cirq._pauli import algebra
 
-Paulis = sparse.csr_array
+Paulis: TypeAlias = sparse.csr_array
 
 
 def from_entries(

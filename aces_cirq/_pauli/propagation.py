@@ -84,7 +84,9 @@ class Trace:
     counts: sparse.csr_array
 
 
-def block_order(stages: Stages, block: Sequence[int], most: int = _LARGEST_ORDER) -> int | None:
+def block_order(
+    stages: Stages, block: Sequence[int] | np.ndarray, most: int = _LARGEST_ORDER
+) -> int | None:
     """Returns how many repetitions of a block make a Pauli gate, or None if over `most`."""
     shape = (stages.gate.shape[1], _PROBES)
     letters = probes = np.random.default_rng(0).integers(4, size=shape, dtype=np.uint8)

@@ -1,0 +1,8 @@
+"""Lets `python -m aces_cirq` stand for the aces-cirq command."""
+
+import sys
+
+from aces_cirq._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

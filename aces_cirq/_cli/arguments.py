@@ -1,0 +1,137 @@
+"""The command's flags. Their values are checked by the calls that take them."""
+
+from __future__ import annotations
+
+import argparse
+from typing import NoReturn
+
+import aces_cirq
+
+TYPICAL_RATES = {"one_qubit": 0.001, "two_qubit": 0.005, "readout": 0.02, "prep": 0.0}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"aces-cirq: error: {message}. See `{self.prog} --help`.\n")
+
+
+def _count(text: str) -> int:
+    try:
+        return int(text.replace(",", "")) if "e" not in text.lower() else _whole(float(text))
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a whole number, such as 1000000 or 1e6"
+        ) from None
+
+
+def _whole(value: float) -> int:
+    if value != int(value):
+        raise ValueError(value)
+    return int(value)
+
+
+def _names(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def parser() -> argparse.ArgumentParser:
+    """Returns the parser of all commands."""
+    top = _Parser(
+        prog="aces-cirq",
+        description="Estimates the Pauli errors of every gate of a quantum device with ACES.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {aces_cirq.__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        sentence = f"{text[0].upper()}{text[1:]}."
+        return commands.add_parser(name, help=text, description=sentence, allow_abbrev=False)
+
+    command("layouts", "list the built-in layouts")
+
+    simulate = command("simulate", "design, sample under known noise, fit, and write the tables")
+    _add_design(simulate, seed=0)
+    _add_fit(simulate)
+
+    design = command("design", "write circuits to run on a device, as Cirq JSON")
+    _add_design(design, seed=None)
+    design.add_argument(
+        "--twirls", type=_count, default=32, metavar="N", help="random circuits a setting (32)"
+    )
+
+    fit = command("fit", "fit results or estimates, and write the tables and the report")
+    fit.add_argument("directory", metavar="DIR", help="a run, or a saved result to fit again")
+    fit.add_argument("--estimates", metavar="FILE.csv", help="fit these estimates of DIR's design")
+    fit.add_argument("--out", metavar="DIR", help="where to write, if not in the same directory")
+    _add_fit(fit)
+
+    report = command("report", "write report.html again, and print the summary")
+    report.add_argument("directory", metavar="DIR", help="a saved result")
+
+    compare = command("compare", "list the gates that changed significantly")
+    compare.add_argument("a", metavar="DIR_A", help="the earlier result, or a calibration's JSON")
+    compare.add_argument("b", metavar="DIR_B", help="the later result, or a calibration's JSON")
+    compare.add_argument("--out", metavar="FILE.csv", help="also write every gate's comparison")
+    return top
+
+
+def _add_design(command: argparse.ArgumentParser, seed: int | None) -> None:
+    command.add_argument(
+        "layout", metavar="LAYOUT", help="a layout file, a built-in name, grid_RxC or line_N"
+    )
+    command.add_argument("--out", required=True, metavar="DIR", help="where to write")
+    command.add_argument(
+        "--shots", type=_count, default=1_000_000, metavar="N", help="the total budget (1000000)"
+    )
+    command.add_argument(
+        "--seed",
+        type=_count,
+        default=seed,
+        metavar="S",
+        help=f"seeds every random choice ({'a new one' if seed is None else seed})",
+    )
+
+    add = command.add_argument_group("model").add_argument
+    add("--context", default="gate", help="what noise depends on: gate (default), layer, previous")
+    add(
+        "--group",
+        type=_names,
+        action="append",
+        default=[],
+        metavar="Q,Q",
+        help="two to four qubits with joint noise, such as q0_0,q0_1; may be repeated",
+    )
+    add("--crosstalk", action="store_true", help="scan every undriven coupler for crosstalk")
+    add(
+        "--tie",
+        type=_names,
+        action="extend",
+        default=[],
+        metavar="WHAT",
+        help="merge parameters over any of qubits,gates,paulis,bases",
+    )
+
+    add = command.add_argument_group("circuits").add_argument
+    add("--circuit", metavar="FILE", help="characterise this circuit's moments (Stim or Cirq JSON)")
+    add("--twirl", default="merged", help="merged (default) or dressed")
+    add("--max-depth", type=_count, metavar="N", help="the most moments in a circuit")
+    add("--optimize", action="store_true", help="optimise the design for the noise below")
+    add("--objective", help="what --optimize makes precise: eigenvalues (default) or totals")
+
+    add = command.add_argument_group(
+        "noise",
+        "The noise to simulate, and to optimise for. Unless a rate is given, willow_105 has "
+        "depolarizing noise at Google's published calibration. Otherwise each gate gets random "
+        "noise of 0.5 to 2 times these rates.",
+    ).add_argument
+    for name, rate in TYPICAL_RATES.items():
+        kind = "total Pauli error" if "qubit" in name else "flip probability"
+        flag = f"--{name.replace('_', '-')}-error"
+        add(flag, type=float, metavar="P", help=f"{kind} ({rate:g})")
+
+
+def _add_fit(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("fit").add_argument
+    add("--method", default="gls", help="gls (default), wls or ols")
+    add("--prep", default="fit", help="fit (default) estimates preparation error; ideal has none")

@@ -1,0 +1,78 @@
+"""What the commands print, beside a result's own summary."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from aces_cirq._model import names
+from aces_cirq._model.noise import PauliNoise
+from aces_cirq._model.transfer import transfer
+from aces_cirq._report import wording
+from aces_cirq._report.result import Result
+
+_GATE = ["gate", "qubits", "context"]
+_MOST_CHANGES = 30
+
+
+def written(directory: Path) -> str:
+    """Says where the results are."""
+    return f"Wrote the tables to {directory}. Open {directory / 'report.html'} to see them."
+
+
+def against_truth(result: Result, noise: PauliNoise, description: str) -> str:
+    """Says how far a simulated result is from the noise that was put in."""
+    channels = result.design._channels
+    truth = PauliNoise(channels, transfer(noise._channels, noise._logs, channels))
+    errors = result.pauli_errors.merge(
+        truth.pauli_errors, on=[*_GATE, "pauli"], suffixes=("", "_in")
+    )
+    gaps = (errors.probability - errors.probability_in).abs().groupby([errors[k] for k in _GATE])
+    table = result.gates.merge(truth.gates, on=_GATE, suffixes=("", "_in"))
+    table = table.join(gaps.sum().rename("gaps"), on=_GATE).dropna(subset="error_rate")
+    table = table[(table.gate != names.CROSSTALK) & (table.error_rate_in > 0)]
+    miss = table.error_rate - table.error_rate_in
+    table = table.assign(
+        relative=miss.abs() / table.error_rate_in,
+        square=(miss / table.std_error) ** 2,
+        distance=(table.gaps + miss.abs()) / 2,
+    )
+    lines = [
+        "These data are simulated: no device was measured.",
+        f"The noise put in is {description}.",
+        f"  {'Distance from it':<18}{'median miss of rate':>20}{'rms z-score':>13}"
+        f"{'median TVD':>12}",
+    ]
+    for kind, part in table.groupby(wording.kinds(table), sort=False, observed=True):
+        lines.append(
+            f"  {kind:<18}{part.relative.median():>20.2%}{np.sqrt(part.square.mean()):>13.2f}"
+            f"{wording.percent(part.distance.median()):>12}"
+        )
+    return "\n".join(lines)
+
+
+def origin(side: object) -> str:
+    """Says what one side of a comparison is."""
+    return wording.origin(side) if isinstance(side, Result) else "a calibration"
+
+
+def changes(table: pd.DataFrame) -> str:
+    """Lists the significant changes of a comparison, and counts the rest."""
+    counts = ", ".join(f"{n:,} {status}" for status, n in table.status.value_counts().items())
+    changed = table[table.significant]
+    if changed.empty:
+        return f"No gate changed significantly ({counts})."
+    lines = [f"{wording.count(len(changed), 'gate')} changed significantly ({counts}):"]
+    shown = changed.head(_MOST_CHANGES)
+    labels = [wording.gate_name(line) for line in shown.itertuples()]
+    for label, line in zip(labels, shown.itertuples(), strict=True):
+        lines.append(
+            f"  {label:<{max(map(len, labels))}}  {wording.percent(line.error_rate_a):>8} ->"
+            f"{wording.percent(line.error_rate_b):>8}  +-{wording.percent(line.std_error):<9}"
+            f" {line.status}"
+        )
+    if len(changed) > len(shown):
+        lines.append(f"  and {len(changed) - len(shown):,} more, which --out FILE.csv lists.")
+    return "\n".join(lines)
