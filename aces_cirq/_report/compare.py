@@ -27,6 +27,8 @@ CALIBRATION_TOLERANCE = 0.1
 
 _GATE = ["gate", "qubits"]
 _MEAN = "mean"
+_READOUT = totals.WITH_PREP + names.MEASURE
+_LOOSE = 5
 _STATUSES = ("worse", "better", "no change", "not determined", "only in a", "only in b")
 
 
@@ -83,11 +85,16 @@ def compare(
 
 def _run_tables(a: Result, b: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Returns both runs' rates. Rows that mean the same gate in the same context share a `key`."""
-    tables = []
+    tables, loose = [], _loose_readout(a) | _loose_readout(b)
     for result in (a, b):
         table = result.gates.loc[result.gates.gate != names.CROSSTALK, totals.COLUMNS]
+        summed = totals.with_preparation(table, result)
         if a.metadata["prep"] != b.metadata["prep"]:
-            table = totals.with_preparation(table)
+            table = summed
+        elif loose:
+            table = pd.concat(
+                [table, summed[(summed.gate == _READOUT) & summed.qubits.isin(loose)]]
+            )
         # The scan has a value for crosstalk that is too small to be listed among the gates.
         scan = result.correlations[result.correlations.gate == names.CROSSTALK]
         scan = scan.rename(columns={"rate": "error_rate"})[[*totals.COLUMNS, "significant"]]
@@ -120,6 +127,15 @@ def _run_tables(a: Result, b: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     return with_means(first), with_means(second)
 
 
+def _loose_readout(result: Result) -> set[str]:
+    """Returns the qubits whose M and PREP are so uncertain that only their sum shows a change."""
+    summed = totals.with_preparation(result.gates[totals.COLUMNS], result)
+    both = result.gates[result.gates.gate == names.MEASURE].merge(
+        summed[summed.gate == _READOUT], on="qubits", suffixes=("", "_sum")
+    )
+    return set(both.qubits[both.std_error > _LOOSE * both.std_error_sum])
+
+
 def _device_table(side: Result | cirq_google.Calibration, result: Result) -> pd.DataFrame:
     return (
         totals.device_totals(side) if isinstance(side, Result) else _calibration_table(side, result)
@@ -130,7 +146,7 @@ def _calibration_table(calibration: cirq_google.Calibration, result: Result) -> 
     rates, native = metric.CalibrationRates(calibration), result.design.layout.two_qubit_gates
     sources = {
         totals.ONE_QUBIT: (gates.CLASSES[0], metric.ONE_QUBIT),
-        totals.WITH_PREP + names.MEASURE: (names.MEASURE, metric.READOUT[0]),
+        _READOUT: (names.MEASURE, metric.READOUT[0]),
         "CX" if "CX" in native and "CZ" not in native else "CZ": ("CZ", metric.CZ),
         "ISWAP": ("ISWAP", metric.SQRT_ISWAP),
     }

@@ -32,10 +32,13 @@ def pooled(table: pd.DataFrame) -> pd.DataFrame:
     return means.reset_index().assign(context="")[COLUMNS]
 
 
-def with_preparation(table: pd.DataFrame) -> pd.DataFrame:
+def with_preparation(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """Replaces the rows of readout and preparation by the chance of a wrong bit from either."""
     prep = table[table.gate == names.PREP].set_index("qubits")
     rates, errors = prep.error_rate.to_dict(), prep.std_error.to_dict()
+    # The empty circuit measures the sum itself, however wide the gauge leaves its two parts.
+    empty = result.residuals.query("depth == 0 and input == 'Z' and used")
+    direct = ((empty.std_error**-2).groupby(empty.input_qubits).sum() ** -0.5 / 2).to_dict()
     table = table[table.gate != names.PREP].reset_index(drop=True)
     for row in table[table.gate.map(names.is_measurement).astype(bool)].itertuples():
         qubits = row.qubits.split()
@@ -47,7 +50,7 @@ def with_preparation(table: pd.DataFrame) -> pd.DataFrame:
         table.loc[row.Index, ["gate", "error_rate", "std_error"]] = (
             WITH_PREP + row.gate,
             row.error_rate + flips - both,
-            error,
+            min(error, direct.get(row.qubits, np.inf)),
         )
     return table
 
@@ -60,7 +63,7 @@ def device_totals(result: Result) -> pd.DataFrame:
         gate=table.gate.mask(table.gate.isin(gates.CLASSES), ONE_QUBIT),
         qubits=[" ".join(sorted(text.split(), key=position)) for text in table.qubits],
     )
-    return with_preparation(pooled(table))
+    return with_preparation(pooled(table), result)
 
 
 def _without_groups(result: Result) -> pd.DataFrame:

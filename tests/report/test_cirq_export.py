@@ -196,8 +196,9 @@ def test_stand_ins_are_announced():
 def test_the_model_serves_as_a_device_to_characterise():
     _, result = whole_device(qubits=(A, B))
     simulator = cirq.DensityMatrixSimulator(noise=result.to_cirq_noise_model(), seed=1)
+    gate = cirq.Circuit(cirq.CZ(A, B))
     again = aces.characterize(
-        simulator, result.design.layout, shots=300_000, seed=1, max_depth=4, twirls=16
+        simulator, result.design.layout, shots=200_000, seed=1, circuit=gate, max_depth=5, twirls=16
     )
     both = again.gates.merge(result.gates, on=["gate", "qubits"]).query("gate == 'CZ'").iloc[0]
     assert abs(both.error_rate_x - both.error_rate_y) < 4 * both.std_error_x < both.error_rate_y / 3

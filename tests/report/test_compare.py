@@ -40,7 +40,7 @@ def test_changed_gates_are_found_sized_and_listed_first():
         abs(table.change[:2] - [0.01 * (1 - 0.02 * 16 / 15), 0.004]) < 4 * table.std_error[:2]
     ).all()
     assert [status for *_, status in changes(compare(later, base()))] == ["better"] * 2
-    assert len(table) == len(later.gates)
+    assert (table.gate != "PREP+M").sum() == len(later.gates)
     assert set(table.status[2:]) == {"no change"}
 
 
@@ -110,6 +110,13 @@ def test_another_prep_mode_is_no_change_of_readout():
         base().design, run(1, errors=[("M", [B], {"X": 0.02})]).estimates, prep="ideal"
     )
     assert changes(compare(base(), worse)) == [["PREP+M", "q0_1", "worse"]]
+
+
+def test_readout_that_the_gauge_leaves_open_is_compared_with_preparation():
+    options = {"qubits": (A, B), "circuit": cirq.Circuit(cirq.I(A), cirq.H(B))}
+    table = compare(run(0, **options), run(1, errors=[("M", [A], {"X": 0.005})], **options))
+    assert changes(table) == [["PREP+M", "q0_0", "worse"]]
+    assert abs(table.change[0] - 0.005 * (1 - 2 * 0.03)) < 4 * table.std_error[0]
 
 
 def test_the_pauli_moment_of_a_dressed_twirl_is_no_change():
