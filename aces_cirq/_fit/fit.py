@@ -129,13 +129,13 @@ def _residuals(solution: Solution) -> pd.DataFrame:
     data, design = problem.data, problem.design
     predicted = np.exp(-np.maximum(problem.matrix @ solution.x, -1))
     error = np.sqrt(np.maximum(data.variance, 1 / data.shots**2))
-    error[used] = predicted[used] * np.sqrt(solution.seen.variance)
+    error[used] = predicted[used] * np.sqrt(solution.seen.covariance.diagonal())
     predicted[problem.matrix @ solution.system.undetermined > 0] = np.nan
     back = np.argsort(data.position)
-    row, subject = data.lines.row[back], problem.subjects.indices[problem.subjects.indptr[:-1]]
+    row = data.lines.row[back]
     return (
         design._row_frame(row)
-        .join(problem.channels.frame(subject[back]))
+        .join(problem.channels.frame(problem.subject[back]))
         .assign(
             depth=design._circuits.depths[design._rows.circuit[row]],
             eigenvalue=data.value[back],

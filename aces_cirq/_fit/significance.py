@@ -14,15 +14,13 @@ FALSE_DISCOVERY = 0.01
 def discoveries(p_values: np.ndarray) -> np.ndarray:
     """Returns which tests are significant, by Benjamini and Hochberg's rule. NaN is no test."""
     ranked = np.sort(p_values[~np.isnan(p_values)])
-    passing = ranked[
-        ranked <= FALSE_DISCOVERY * np.arange(1, len(ranked) + 1) / max(len(ranked), 1)
-    ]
+    passing = ranked[ranked * len(ranked) <= FALSE_DISCOVERY * np.arange(1, len(ranked) + 1)]
     return p_values <= passing.max(initial=-1)
 
 
 def alarms(p_values: np.ndarray) -> np.ndarray:
     """Returns which tests are significant after Bonferroni's correction. NaN is no test."""
-    return p_values < FALSE_ALARM / max(np.count_nonzero(~np.isnan(p_values)), 1)
+    return p_values * np.count_nonzero(~np.isnan(p_values)) < FALSE_ALARM
 
 
 def z_scores(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -14,8 +14,7 @@ from aces_cirq._design.weighting import Weighting, weigh
 from aces_cirq._errors import DataError
 from aces_cirq._fit.data import Data
 from aces_cirq._fit.gauge import Choice, Gauge, rms
-from aces_cirq._fit.scatter import Scatter
-from aces_cirq._linalg.least_squares import LeastSquares
+from aces_cirq._linalg.least_squares import LeastSquares, scale_both
 from aces_cirq._model import names, tables
 from aces_cirq._pauli import batch
 
@@ -93,11 +92,23 @@ class Problem:
         return score.sorted_indices()[self.data.lines.row]
 
     @functools.cached_property
-    def scatter(self) -> Scatter:
-        """How much noisier than shot noise the lines are."""
-        circuit = self.design._rows.circuit[self.data.lines.row]
-        subject = self.subjects.indices[self.subjects.indptr[:-1]]
-        return Scatter(self.data, circuit * len(self.channels) + subject)
+    def scatter(self) -> np.ndarray:
+        """Each line's standard error over its shot noise. Coherent errors raise it above 1.
+
+        A standard error from a few twirls is noisy, and tends to be small when its estimate is
+        high. So the lines that measure one gate in one circuit share the ratio of their sums.
+        """
+        data = self.data
+        key = self.design._rows.circuit[data.lines.row] * len(self.channels) + self.subject
+        pool = np.unique(key, return_inverse=True)[1]
+        binomial = np.maximum(1 - data.value**2, 2 / data.shots) / data.shots
+        ratio = np.bincount(pool, data.variance) / np.bincount(pool, binomial)
+        return np.sqrt(np.maximum(ratio, 1))[pool]
+
+    @property
+    def subject(self) -> np.ndarray:
+        """The first of each line's `subjects`."""
+        return self.subjects.indices[self.subjects.indptr[:-1]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,19 +118,12 @@ class Observations:
     Attributes:
         used: which lines.
         b: -log(eigenvalue) of each.
-        covariance: the covariance of `b` that the weights come from.
-        actual: the best estimate of that covariance, if it is another.
+        covariance: that of `b`.
     """
 
     used: np.ndarray
     b: np.ndarray
     covariance: sparse.csr_array
-    actual: sparse.csr_array | None = None
-
-    @property
-    def variance(self) -> np.ndarray:
-        """The variance of each of `b`."""
-        return (self.covariance if self.actual is None else self.actual).diagonal()
 
 
 class Solution:
@@ -137,13 +141,10 @@ class Solution:
         self.weighting: Weighting = weigh(
             method, seen.covariance, data.lines.row[seen.used], data.shots[seen.used]
         )
-        transform = self.weighting.transform
-        if seen.actual is not None:
-            self.weighting = Weighting(transform, transform @ seen.actual @ transform.T)
         self.system = LeastSquares(
             self.weighted(problem.matrix), problem.nodes, self.weighting.noise
         )
-        self.y = transform @ seen.b
+        self.y = self.weighting.transform @ seen.b
         self.x = self.system.solve(self.y)
         self.logs = problem.basis @ self.x
         self.lost = np.zeros(len(problem.channels), dtype=bool)
@@ -221,8 +222,7 @@ def _as_predicted(solution: Solution, signal: float = SIGNAL) -> Observations:
     # Where the nearest physical noise is cleaner than the fit, trust the fit.
     short = np.maximum(0.5 * np.expm1(2 * b) / data.shots - covariance.diagonal(), 0)
     floor = short + 4 * _PSEUDO_FLIPS / (data.shots * predicted) ** 2
-    shot_noise = covariance + sparse.diags_array(floor, format="csr")
-    covariance = problem.scatter.inflate(shot_noise)
+    covariance = scale_both(covariance + sparse.diags_array(floor, format="csr"), problem.scatter)
     error = np.sqrt(covariance.diagonal())
 
     # Choosing lines by their own values would keep the high ones, so choose by prediction.
@@ -233,11 +233,6 @@ def _as_predicted(solution: Solution, signal: float = SIGNAL) -> Observations:
     step = 1 - data.value[used] / predicted[used]
     linear = np.abs(step) < _LINEAR_RANGE * error[used]
     b = np.where(linear, b[used] + step, -np.log(data.value[used]))
-    actual = problem.scatter.detail(shot_noise, predicted, problem.covariance)
-    return Observations(
-        used, b, _select(covariance, used), None if actual is None else _select(actual, used)
-    )
-
-
-def _select(covariance: sparse.csr_array, used: np.ndarray) -> sparse.csr_array:
-    return covariance if used.all() else covariance[np.flatnonzero(used)][:, np.flatnonzero(used)]
+    if not used.all():
+        covariance = covariance[np.flatnonzero(used)][:, np.flatnonzero(used)]
+    return Observations(used, b, covariance)

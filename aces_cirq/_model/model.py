@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from aces_cirq._device.layout import Layout, check_groups, qubit_label
 from aces_cirq._errors import DesignError, check_choice, check_type
@@ -68,7 +68,7 @@ def _is_collection(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)
 
 
-def changed(model: Model, **fields: object) -> Model:
+def changed(model: Model, **fields: Any) -> Model:
     """Returns the model with some fields replaced."""
     return Model(**(dataclasses.asdict(model) | fields))
 

@@ -69,33 +69,33 @@ class Result:
 
         `load_result` reads the directory again.
         """
-        from aces_cirq._report import storage
+        from aces_cirq._report.storage import save
 
-        storage.save(self, directory)
+        save(self, directory)
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Writes the report, one self-contained file."""
-        from aces_cirq._report import page
+        from aces_cirq._report.page import write
 
-        page.write(self, path)
+        write(self, path)
 
     def to_cirq_noise_model(self) -> cirq.NoiseModel:
         """Returns the learned noise for Cirq's simulators. Warns of what it cannot hold."""
-        from aces_cirq._report import cirq_export
+        from aces_cirq._report.cirq_export import noise_model
 
-        return cirq_export.noise_model(self)
+        return noise_model(self)
 
     def to_calibration(self) -> cirq_google.Calibration:
         """Returns the totals under Google's metric names. Warns of what they cannot hold."""
-        from aces_cirq._report import calibration_export
+        from aces_cirq._report.calibration_export import calibration
 
-        return calibration_export.calibration(self)
+        return calibration(self)
 
     def to_stim_circuit(self, circuit: cirq.AbstractCircuit | stim.Circuit) -> stim.Circuit:
         """Returns a circuit with the learned noise added. It may measure, reset and detect."""
-        from aces_cirq._report import stim_export
+        from aces_cirq._report.stim_export import noisy_circuit
 
-        return stim_export.noisy_circuit(self, circuit)
+        return noisy_circuit(self, circuit)
 
     def predict(
         self,
@@ -115,59 +115,59 @@ class Result:
         Returns:
             One line for each input, with its output, eigenvalue and std_error.
         """
-        from aces_cirq._report import prediction
+        from aces_cirq._report.prediction import predict
 
-        return prediction.predict(self, circuit, inputs, spam)
+        return predict(self, circuit, inputs, spam)
 
     def plot_heatmap(self, gate: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draws a gate's error rate on the chip; by default, the two-qubit gate's."""
-        from aces_cirq._report import maps
+        from aces_cirq._report.maps import heatmap
 
-        return maps.heatmap(self, gate, ax)
+        return heatmap(self, gate, ax)
 
     def plot_crosstalk(self, *, ax: Axes | None = None) -> Axes:
         """Draws the significant correlations on the chip."""
-        from aces_cirq._report import maps
+        from aces_cirq._report.maps import crosstalk
 
-        return maps.crosstalk(self, ax)
+        return crosstalk(self, ax)
 
     def plot_histogram(self, *, ax: Axes | None = None) -> Axes:
         """Draws the integrated histogram of each kind of gate's error rate."""
-        from aces_cirq._report import plots
+        from aces_cirq._report.plots import histogram
 
-        return plots.histogram(self, ax)
+        return histogram(self, ax)
 
     def plot_pauli_errors(
         self, gate: str, qubits: Qubits, *, context: str | None = None, ax: Axes | None = None
     ) -> Axes:
         """Draws one gate's Pauli errors with their error bars."""
-        from aces_cirq._report import plots
+        from aces_cirq._report.plots import pauli_errors
 
-        return plots.pauli_errors(self, gate, qubits, context, ax)
+        return pauli_errors(self, gate, qubits, context, ax)
 
     def plot_decay(
         self, gate: str, qubits: Qubits, *, context: str | None = None, ax: Axes | None = None
     ) -> Axes:
         """Draws the eigenvalues that measure one gate against depth, with the fit."""
-        from aces_cirq._report import plots
+        from aces_cirq._report.plots import decay
 
-        return plots.decay(self, gate, qubits, context, ax)
+        return decay(self, gate, qubits, context, ax)
 
     def plot_residuals(self, *, ax: Axes | None = None) -> Axes:
         """Draws how far the estimates lie from the fit, in standard errors."""
-        from aces_cirq._report import plots
+        from aces_cirq._report.plots import residuals
 
-        return plots.residuals(self, ax)
+        return residuals(self, ax)
 
     def __repr__(self) -> str:
-        from aces_cirq._report import summary
+        from aces_cirq._report.summary import text
 
-        return summary.text(self)
+        return text(self)
 
     def _repr_html_(self) -> str:
-        from aces_cirq._report import page
+        from aces_cirq._report.page import notebook_view
 
-        return page.notebook_view(self)
+        return notebook_view(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_estimate"}
