@@ -1,6 +1,6 @@
 """Times `collect` outside the sampler, against cirq_google's serialisation of the same jobs.
 
-Run it with `python benchmarks/collect_overhead.py`. It takes a few minutes, most of them in the
+Run it with `python benchmarks/collect_overhead.py`. It takes a minute, much of it in the
 serialiser. Times are the processor time of this process.
 """
 
@@ -15,7 +15,6 @@ import numpy as np
 from cirq_google.api import v2
 
 import aces_cirq as aces
-from aces_cirq._run.collect import collect
 
 
 class SerialisingSampler(cirq.Sampler):
@@ -54,7 +53,7 @@ def measure(layout: str = "willow_105", shots: int = 10**6) -> dict[str, float]:
     design, sampler = aces.make_design(aces.load_layout(layout)), SerialisingSampler()
     with tempfile.TemporaryDirectory() as run_dir:
         start = time.process_time()
-        collect(design, sampler, shots=shots, seed=0, run_dir=run_dir)
+        aces.collect(design, sampler, shots=shots, seed=0, run_dir=run_dir)
         outside = time.process_time() - start - sampler.seconds
     return {
         "outside_sampler_seconds": outside,

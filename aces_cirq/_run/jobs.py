@@ -31,6 +31,8 @@ _BYTES_PER_SLOT = 130  # One gate, and the names of its two symbols in the circu
 _BYTES_PER_PAIR = 60
 _BYTES_PER_SLOT_AND_TWIRL = 8
 
+_LEAST_BYTES_PER_SLOT = 30  # In the circuit alone.
+
 
 @dataclasses.dataclass(frozen=True)
 class Job:
@@ -140,6 +142,6 @@ def _twirls_that_fit(twirler: Twirler) -> np.ndarray:
     slots, pairs = twirler.operations
     native = max(map(len, twirler.design.layout._composites.values()), default=1)
     room = MAX_JOB_BYTES - slots * _BYTES_PER_SLOT - pairs * native * _BYTES_PER_PAIR
-    each = slots * _BYTES_PER_SLOT_AND_TWIRL
-    # No cut makes a circuit that is too large fit, and other samplers have no such limit.
-    return np.maximum(np.where(room >= each, room, 10 * MAX_JOB_BYTES) // each, 1)
+    # No cut helps a circuit that is too large on its own, and other samplers have no such limit.
+    room[slots * _LEAST_BYTES_PER_SLOT > MAX_JOB_BYTES] = 10 * MAX_JOB_BYTES
+    return np.maximum(room // (slots * _BYTES_PER_SLOT_AND_TWIRL), 1)

@@ -11,7 +11,7 @@ import numpy as np
 from aces_cirq._device import gates
 from aces_cirq._errors import DataError, DesignError
 from aces_cirq._run import results
-from aces_cirq._run.jobs import MAX_JOB_MOMENTS, Job
+from aces_cirq._run.jobs import MAX_JOB_BYTES, MAX_JOB_MOMENTS, Job
 from aces_cirq._run.programs import Points, Programs
 from aces_cirq._run.twirl import Twirler, Twirls
 
@@ -50,6 +50,8 @@ def kind_of(sampler: cirq.Sampler) -> str:
 
 def check_for_engine(twirler: Twirler) -> None:
     """Refuses, before any device time is spent, a design of which Engine would refuse a part."""
+    import cirq_google
+
     circuits, layout = twirler.design._circuits, twirler.design.layout
     if _has_cx(twirler):
         raise DesignError(f"The design has CX gates. {_NO_CX}")
@@ -60,6 +62,12 @@ def check_for_engine(twirler: Twirler) -> None:
         raise DesignError(
             f"The design's longest circuit runs as {longest:,} moments, and Quantum Engine takes "
             f"{MAX_JOB_MOMENTS:,}. Use a smaller max_depth."
+        )
+    largest = Programs(layout).symbolic(twirler.moments(int(twirler.operations[0].argmax())), "m")
+    if (size := cirq_google.CIRCUIT_SERIALIZER.serialize(largest).ByteSize()) > MAX_JOB_BYTES:
+        raise DesignError(
+            f"The design's largest circuit takes {size:,} bytes, and Quantum Engine takes "
+            f"{MAX_JOB_BYTES:,}. Use a smaller max_depth, or layout.subset."
         )
 
 

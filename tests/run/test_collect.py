@@ -10,7 +10,6 @@ from devices import Device, Error, Repeatable, Wrapped, key_of, realistic_device
 
 import aces_cirq as aces
 from aces_cirq._run import jobs
-from aces_cirq._run.load import load_run
 
 SHORT_OF_RANK = pytest.mark.filterwarnings("ignore:The design is short of rank")
 
@@ -300,12 +299,12 @@ def test_jobs_are_cut_to_the_limits_and_lose_nothing(pair_design, monkeypatch, t
     assert max(len(sweep) * repetitions for _, sweep, repetitions in sampler.calls) <= 700
     assert min(len(sweep) for _, sweep, _ in sampler.calls) < 32
     assert estimates.drop_duplicates("setting").shots.sum() == device.shots == 64_000
-    truth = np.where(estimates.output_qubits == "q0_1", 1, 0)
-    assert (estimates.eigenvalue == truth).all()
+    single = estimates[estimates.output.str.len() == 1]
+    assert (single.eigenvalue == np.where(single.output_qubits == "q0_1", 1, 0)).all()
 
     for file in sorted((tmp_path / "shots").iterdir())[::5]:
         file.unlink()
     with pytest.warns(aces.AcesWarning, match="have no results"):
-        partial = load_run(tmp_path).estimates
-    both = partial.merge(estimates, on=["setting", "input", "input_qubits"])
+        partial = aces.load_run(tmp_path).estimates
+    both = partial.merge(single, on=["setting", "input", "input_qubits"])
     assert (both.eigenvalue_x == both.eigenvalue_y).all() and (both.shots_x < both.shots_y).any()

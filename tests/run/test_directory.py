@@ -16,7 +16,6 @@ from devices import Repeatable, Wrapped, key_of, realistic_device
 import aces_cirq as aces
 from aces_cirq._run import samplers
 from aces_cirq._run.directory import is_run_directory
-from aces_cirq._run.load import load_run
 
 OPTIONS = {"shots": 8000, "twirls": 8}
 SAVED = Path(__file__).parents[1] / "data" / "run_format_1"
@@ -54,7 +53,7 @@ def copy(finished, tmp_path):
 
 def test_a_finished_run_needs_no_sampler(pair_design, finished):
     path, estimates = finished
-    run = load_run(str(path))
+    run = aces.load_run(str(path))
     pd.testing.assert_frame_equal(run.estimates, estimates)
     assert run.estimates.attrs == {"origin": "measured", "seed": 7} and run.missing == ()
     assert run.design.circuits == pair_design.circuits
@@ -76,7 +75,7 @@ def test_the_same_call_resumes(pair_design, tmp_path, error):
     with pytest.warns(
         aces.AcesWarning, match="26 of the 36 jobs.*job0010.*10 of 36.*collect again"
     ):
-        partial = load_run(tmp_path)
+        partial = aces.load_run(tmp_path)
     estimates = aces.collect(pair_design, second, **OPTIONS, run_dir=tmp_path)
     assert second.jobs == list(partial.missing) == [f"job{k:04}" for k in range(10, 36)]
     unbroken = aces.collect(pair_design, second, **OPTIONS, seed=estimates.attrs["seed"])
@@ -127,7 +126,7 @@ def test_a_killed_run_loses_no_shot_and_counts_none_twice(pair_design, finished,
         sent, new = ledger.read_text().split(), sorted(file.stem for file in after.keys() - before)
         assert before.items() <= after.items()
         assert new in (sent, sent[:-1])  # Only the job in flight is ever run again.
-    pd.testing.assert_frame_equal(load_run(path).estimates, finished[1])
+    pd.testing.assert_frame_equal(aces.load_run(path).estimates, finished[1])
     assert not list(path.glob("*/.*"))
 
 
@@ -139,11 +138,11 @@ def test_a_second_writer_is_refused_but_a_reader_is_not(pair_design, tmp_path):
             with pytest.raises(aces.DataError, match="Another run is writing"):
                 aces.collect(pair_design, second, **OPTIONS, run_dir=tmp_path)
             with pytest.warns(aces.AcesWarning, match="34 of the 36"):
-                seen.append(load_run(tmp_path))
+                seen.append(aces.load_run(tmp_path))
         return results
 
     aces.collect(pair_design, device(pair_design, intrude), **OPTIONS, run_dir=tmp_path)
-    assert seen and not second.calls and not load_run(tmp_path).missing
+    assert seen and not second.calls and not aces.load_run(tmp_path).missing
 
 
 @pytest.mark.parametrize(
@@ -174,7 +173,7 @@ def test_shots_without_a_manifest_are_not_overwritten(pair_design, copy):
     with pytest.raises(aces.DataError, match="different design"):
         aces.collect(other, device(other), **OPTIONS, run_dir=copy)
     with pytest.raises(aces.DataError, match="holds no run"):
-        load_run(copy)
+        aces.load_run(copy)
     assert contents(copy) == before
 
 
@@ -187,7 +186,7 @@ def test_a_file_in_the_way(pair_design, tmp_path):
 def test_a_rehearsal_does_not_pass_for_the_device(pair_design, copy, tmp_path, monkeypatch):
     options = {"shots": 1152, "twirls": 8, "run_dir": tmp_path / "rehearsal"}
     aces.collect(pair_design, cirq.ZerosSampler(), **options)
-    assert load_run(options["run_dir"]).estimates.attrs["origin"] == "simulated"
+    assert aces.load_run(options["run_dir"]).estimates.attrs["origin"] == "simulated"
     with pytest.warns(aces.AcesWarning, match="holds simulated shots"):
         estimates = aces.collect(pair_design, device(pair_design), **options)
     assert estimates.attrs["origin"] == "simulated"
@@ -208,7 +207,7 @@ def test_damaged_shots_name_the_job_and_only_that_job_runs_again(
     other = file.with_stem("job0006").read_bytes()
     file.write_bytes({"cut": data[:-40], "empty": b"", "bit": data, "swapped": other}[damage])
     with pytest.raises(aces.DataError, match="shots of job0005 .* damaged"):
-        load_run(copy)
+        aces.load_run(copy)
     with pytest.raises(aces.DataError, match="shots of job0005 .* delete it"):
         aces.collect(pair_design, sampler, **OPTIONS, run_dir=copy)
     file.unlink()
@@ -232,13 +231,13 @@ def test_damaged_shots_name_the_job_and_only_that_job_runs_again(
 def test_a_bad_manifest(copy, edit, message):
     (copy / "run.json").write_text(edit((copy / "run.json").read_text()))
     with pytest.raises(aces.DataError, match=message):
-        load_run(copy)
+        aces.load_run(copy)
 
 
 def test_lost_twirls(copy):
     (copy / "twirls" / "setting0002.npz").unlink()
     with pytest.raises(aces.DataError, match="setting0002.npz is missing or damaged"):
-        load_run(copy)
+        aces.load_run(copy)
 
 
 def test_the_stored_bits_are_the_raw_shots_as_documented(pair_design, tmp_path):
@@ -257,7 +256,7 @@ def test_the_stored_bits_are_the_raw_shots_as_documented(pair_design, tmp_path):
 
 def test_a_run_saved_in_format_1():
     """Its qubit is misread with probability 0.1 either way, and it has both kinds of result."""
-    run = load_run(SAVED)
+    run = aces.load_run(SAVED)
     assert run.estimates.input.tolist() == ["X", "Y", "Z"] and run.missing == ()
     assert run.estimates.shots.tolist() == [800] * 3
     assert (abs(run.estimates.eigenvalue - 0.8) < 3 * 0.6 / np.sqrt(800)).all()

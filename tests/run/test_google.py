@@ -12,7 +12,7 @@ from cirq_google.api import v2
 from cirq_google.engine import engine_validator
 
 import aces_cirq as aces
-from aces_cirq._run import jobs
+from aces_cirq._run import jobs, samplers
 from aces_cirq._run.programs import Points, Programs
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "virtual_machine.py"
@@ -100,9 +100,16 @@ def test_a_refusal_of_cx_is_explained():
 
 @pytest.mark.parametrize(
     "gate, options, message",
-    [("CX", {}, "do not run CX"), ("CZ", {"twirl": "dressed", "max_depth": 6000}, "takes 10,000")],
+    [
+        ("CX", {}, "do not run CX"),
+        ("CZ", {"twirl": "dressed", "max_depth": 6000}, "moments, and Quantum Engine takes"),
+        ("CZ", {}, "bytes, and Quantum Engine takes"),
+    ],
 )
-def test_what_engine_would_refuse_is_refused_before_the_first_job(gate, options, message):
+def test_what_engine_would_refuse_is_refused_before_the_first_job(
+    gate, options, message, monkeypatch
+):
+    monkeypatch.setattr(samplers, "MAX_JOB_BYTES", 2000)
     processor = mock.create_autospec(cirq_google.EngineProcessor, instance=True)
     layout = aces.Layout(cirq.GridQubit.rect(1, 2), two_qubit_gates=[gate])
     sampler = cirq_google.ProcessorSampler(processor=processor)

@@ -9,8 +9,6 @@ import pytest
 from devices import Repeatable, Wrapped, realistic_device
 
 import aces_cirq as aces
-from aces_cirq._run.load import load_run
-from aces_cirq._run.offline import write_jobs
 
 OPTIONS = {"shots": 8000, "twirls": 8, "seed": 7}
 
@@ -28,7 +26,7 @@ def follow_readme(path, sampler):
 @pytest.fixture(scope="module")
 def done(pair_design, tmp_path_factory):
     path, sampler = tmp_path_factory.mktemp("offline"), device(pair_design)
-    write_jobs(pair_design, path, **OPTIONS)
+    aces.write_jobs(pair_design, path, **OPTIONS)
     follow_readme(path, sampler)
     return path, sampler
 
@@ -40,7 +38,7 @@ def copy(done, tmp_path):
 
 @pytest.fixture(scope="module")
 def expected(done):
-    return load_run(done[0]).estimates
+    return aces.load_run(done[0]).estimates
 
 
 def test_the_readme_runs_the_jobs_that_collect_would(pair_design, done, expected):
@@ -53,16 +51,16 @@ def test_the_readme_runs_the_jobs_that_collect_would(pair_design, done, expected
 def test_other_gates_and_qubits_are_written_as_cirq_would(name, tmp_path):
     layout = aces.load_layout(name)
     design = aces.make_design(layout.subset(layout.couplers[0]), max_depth=1)
-    write_jobs(design, tmp_path, **OPTIONS)
+    aces.write_jobs(design, tmp_path, **OPTIONS)
     aces.collect(design, sampler := device(design), **OPTIONS)
     written = [cirq.read_json(file) for file in sorted((tmp_path / "jobs").iterdir())]
     assert [(job["circuit"], job["sweep"], job["repetitions"]) for job in written] == sampler.calls
 
 
 def test_no_results_yet(pair_design, tmp_path):
-    write_jobs(pair_design, tmp_path, **OPTIONS)
+    aces.write_jobs(pair_design, tmp_path, **OPTIONS)
     with pytest.warns(aces.AcesWarning, match="36 of the 36 jobs.*README.txt"):
-        run = load_run(tmp_path)
+        run = aces.load_run(tmp_path)
     assert run.estimates.empty and len(run.missing) == 36 and "eigenvalue" in run.estimates
 
 
@@ -70,7 +68,7 @@ def test_missing_results_are_named_and_can_be_made_up(pair_design, copy, expecte
     for name in ("job0004", "job0020"):
         (copy / "results" / f"{name}.json").unlink()
     with pytest.warns(aces.AcesWarning, match="2 of the 36 jobs.*job0004, job0020.*34 of 36"):
-        run = load_run(copy)
+        run = aces.load_run(copy)
     rest = expected[~expected.run_order.isin([4, 20])].reset_index(drop=True)
     pd.testing.assert_frame_equal(run.estimates, rest)
     estimates = aces.collect(pair_design, sampler := device(pair_design), **OPTIONS, run_dir=copy)
@@ -93,7 +91,7 @@ def test_results_are_found_however_they_were_saved(copy, expected):
     (folder / "job0003.json").write_text(cirq.to_json(four), encoding="utf-16")
     cirq.to_json([cirq.ResultDict(records=r.records) for r in take(5)], folder / "job0005.json")
     (folder / "._job0006.json").write_bytes(b"\0\5")
-    pd.testing.assert_series_equal(load_run(copy).estimates.eigenvalue, expected.eigenvalue)
+    pd.testing.assert_series_equal(aces.load_run(copy).estimates.eigenvalue, expected.eigenvalue)
 
 
 def with_bits(change):
@@ -129,27 +127,27 @@ SPOILT = {
 def test_a_bad_file_names_its_job(copy, message):
     SPOILT[message](copy / "results" / "job0009.json")
     with pytest.raises(aces.DataError, match=f"results of job0009 in .*{message}"):
-        load_run(copy)
+        aces.load_run(copy)
     assert len(list((copy / "results").iterdir())) == 36
 
 
 def test_a_copy_is_not_counted_twice(copy):
     shutil.copy(copy / "results" / "job0001.json", copy / "results" / "job0001 (1).json")
     with pytest.raises(aces.DataError, match="job0001 has results twice"):
-        load_run(copy)
+        aces.load_run(copy)
 
 
 def test_results_of_another_run_are_refused(pair_design, done, tmp_path):
-    write_jobs(pair_design, tmp_path, **OPTIONS | {"seed": 8})
+    aces.write_jobs(pair_design, tmp_path, **OPTIONS | {"seed": 8})
     shutil.copy(done[0] / "results" / "job0001.json", tmp_path / "results" / "first.json")
     with pytest.raises(aces.DataError, match="first.json.*no measurement key of this run"):
-        load_run(tmp_path)
+        aces.load_run(tmp_path)
 
 
 def test_writing_again_fills_the_gaps_and_refuses_another_run(pair_design, copy):
     text = (file := copy / "jobs" / "job0002.json").read_text()
     file.unlink()
-    write_jobs(pair_design, copy, **OPTIONS | {"seed": None})
+    aces.write_jobs(pair_design, copy, **OPTIONS | {"seed": None})
     assert file.read_text() == text
     with pytest.raises(aces.DataError, match="holds a run with shots=8000"):
-        write_jobs(pair_design, copy, **OPTIONS | {"shots": 9000})
+        aces.write_jobs(pair_design, copy, **OPTIONS | {"shots": 9000})
