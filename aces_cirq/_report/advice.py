@@ -23,7 +23,7 @@ OUTLIER_FACTOR = 2
 """A gate stands out if its rate is significantly above this many times its kind's median."""
 
 _MOST_DOMINANT = 3
-_DOMINANT_FACTOR, _DOMINANT_SHARE, _DOMINANT_SIGMAS = 2, 0.25, 2
+_DOMINANT_FACTOR, _DOMINANT_SHARE, _DOMINANT_SIGMAS = 2, 0.25, 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -181,12 +181,12 @@ def gates_verdict(result: Result, gates: pd.DataFrame) -> Verdict:
     line = next(first.itertuples())
     rate = wording.with_error(line.error_rate, line.std_error)
     if outliers.empty:
-        return Verdict(
-            "good",
-            "No gate stands out",
-            f"None is clearly above {OUTLIER_FACTOR} times the median of its kind. The largest "
-            f"{line.kind} error is {rate}, on {line.qubits}.",
-        )
+        largest = f"The largest {line.kind} error is {rate}, on {line.qubits}."
+        if gates.qubits[gates.kind == line.kind].nunique() < 3:
+            return Verdict("note", "Too few gates for one to stand out", largest)
+        # Not "good": gates that are alike may all be bad.
+        none = f"None is clearly above {OUTLIER_FACTOR} times the median of its kind."
+        return Verdict("note", "No gate stands out", f"{none} {largest}")
     detail = f"Its error is {percent(line.error_rate)}"
     detail += f" in the context '{line.context}'" * bool(line.context)
     detail += f", {line.ratio:.1f} times the median" if np.isfinite(line.ratio) else ""

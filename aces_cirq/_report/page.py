@@ -175,9 +175,10 @@ def _charts(result: Result, worst: list[Any]) -> Iterator[_Picture]:
         "If the model fits, the bars lie along the curve or under it. Bars far outside are "
         "estimates that it cannot explain.",
     )
+    worst = [line for line in worst if names.is_gate(line.gate)]
     for line in ([line for line in worst if line.stands_out] or worst)[:1]:
         for draw, caption in [
-            (plots.pauli_errors, "The first gate to look at, Pauli by Pauli."),
+            (plots.pauli_errors, "One of the worst gates, Pauli by Pauli."),
             (plots.decay, "The data behind it. The points should lie on the ends of the curves."),
         ]:
             bound = functools.partial(draw, result, line.gate, line.qubits, line.context)

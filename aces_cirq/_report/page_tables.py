@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from aces_cirq._model import names
 from aces_cirq._report import wording
 
 if TYPE_CHECKING:
     from aces_cirq._report.result import Result
 
 MOST_ROWS = 6000
-"""Enough for every Pauli error of 105 qubits, and few enough for a browser to sort at once."""
+"""Enough for every Pauli error of 105 qubits, and few enough to keep the page small."""
 
 MOST_TESTS = 500
 
@@ -92,8 +93,8 @@ def tables(result: Result, gates: pd.DataFrame) -> list[Table]:
             "Each gate's total error, by kind and worst first.",
             gates.drop(columns=["gauge_lower", "gauge_upper"]),
             MOST_ROWS,
-            "that have no number or are furthest above their kind's median",
-            gates.ratio.where(gates.error_rate.notna(), np.inf),
+            "worst, drawn from every kind, with any that have no number first",
+            -gates.groupby("kind").cumcount().where(gates.error_rate.notna(), -1),
         ),
         _table(
             "pauli_errors",
@@ -102,8 +103,9 @@ def tables(result: Result, gates: pd.DataFrame) -> list[Table]:
             "negative and sum to its total; the standard error is that of the raw estimate.",
             errors,
             MOST_ROWS,
-            "largest",
-            errors.probability,
+            "largest errors of gates",
+            # A single flip is no more than its line among the gates, and would crowd out the rest.
+            errors.probability.mask(errors.gate.isin([names.MEASURE, names.PREP])),
         ),
         _table(
             "correlations",

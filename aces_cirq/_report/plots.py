@@ -88,6 +88,8 @@ def pauli_errors(
     note = f"total {wording.with_error(line.error_rate, line.std_error)}"
     if leading := advice.dominant(errors):
         note += f", led by {leading}"
+    if "paulis" in result.design.model.tie and names.is_gate(line.gate):
+        note += "; the model ties the Paulis"
     if len(errors) > _MOST_BARS:
         note += f"; the {_MOST_BARS} largest of {len(errors)}"
         errors = errors.nlargest(_MOST_BARS, "raw_probability")

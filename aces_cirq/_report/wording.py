@@ -54,14 +54,14 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def figures(value: float, digits: int) -> str:
+def figures(value: float, digits: int, most_decimals: int = 5) -> str:
     """Rounds to some significant figures, with no exponent."""
     if not math.isfinite(value):
         return "n/a"
-    exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
-    if not value or exponent < -7:
+    if not round(value, most_decimals):
         return "0"
-    return f"{value:.{max(digits - 1 - exponent, 0)}f}"
+    exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:.{min(max(digits - 1 - exponent, 0), most_decimals)}f}"
 
 
 def percent(rate: float) -> str:
@@ -71,7 +71,7 @@ def percent(rate: float) -> str:
 
 def with_error(rate: float, error: float) -> str:
     """Writes a percentage and its standard error, to the error's second figure."""
-    if not math.isfinite(rate) or not 0 < error < math.inf:
+    if not math.isfinite(rate) or not 1e-9 < error < math.inf:
         return percent(rate)
-    decimals = min(len(figures(100 * error, 2).partition(".")[2]), 6)
+    decimals = len(figures(100 * error, 2, most_decimals=7).partition(".")[2])
     return f"{100 * rate:.{decimals}f}% ± {100 * error:.{decimals}f}%"

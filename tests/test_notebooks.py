@@ -1,0 +1,54 @@
+import os
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+# What a notebook's text tells the reader to expect, as a last cell.
+CLAIMS = {
+    "01_first_characterisation": """
+assert worst == "q5_6 q5_7" and "led by IZ" in repr(result)
+assert 0.5 < (z**2).mean() ** 0.5 < 1.6
+""",
+    "02_virtual_machine": """
+assert not run.missing and result.metadata["origin"] == "simulated"
+(line,) = hunt.correlations.query("significant").itertuples()
+assert (line.qubits, line.pauli) == ("q6_7 q6_8", "ZZ") and "CZ" in line.context
+assert abs(line.rate - 0.003) < 4 * line.std_error < 0.001
+assert found.correlations.qubits[0] == "q5_7 q6_7" and found.correlations.significant[0]
+""",
+}
+
+
+def test_the_notebooks_are_found():
+    assert set(CLAIMS) <= {path.stem for path in NOTEBOOKS}
+
+
+@each_notebook
+def test_a_notebook_is_valid_and_holds_no_output(path):
+    notebook = nbformat.read(path, as_version=4)
+    nbformat.validate(notebook)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+
+
+@pytest.mark.slow
+@each_notebook
+def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    monkeypatch.delenv("MPLBACKEND")  # The kernel then draws inline, as it does for a user.
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS.get(path.stem, "")))
+    nbclient.NotebookClient(
+        notebook, timeout=600, kernel_name="python3", resources={"metadata": {"path": tmp_path}}
+    ).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    # IPython prints the traceback of a display that fails, and goes on.
+    assert not [output for output in outputs if output.output_type == "error"]
+    assert not [output.text for output in outputs if "Warning:" in output.get("text", "")]
