@@ -67,6 +67,12 @@ def compare(
         table = _join(first.assign(key=""), second.assign(key=""))
         stated = table.error_rate_b if a is results[0] else table.error_rate_a
         margin = CALIBRATION_TOLERANCE * stated.to_numpy()
+    for side, each in {"a": a, "b": b}.items():
+        if isinstance(each, Result) and not each.diagnostics.model_fits:
+            warn(
+                f"The model of {side} does not describe its data, so a change may come from the "
+                "fit and not the device. Its diagnostics.messages say where."
+            )
     if not (table.side == "both").any():
         warn("The two have no gate in common. Check that they describe the same qubits.")
 

@@ -59,6 +59,11 @@ def predict(
     met[target.of_slot[trace.counts.indices]] = True
     coverage = Coverage(source, target, blind_crosstalk(source, result.correlations))
     _check_learned(result, target, coverage, met)
+    if not result.diagnostics.model_fits:
+        warn(
+            "The model of this result does not describe its data, so predictions may be off by "
+            "more than their error bars. result.diagnostics.messages says what to try."
+        )
 
     estimate, slopes = result._estimate, (trace.counts @ coverage.matrix).tocsr()
     lost = estimate.lost[source.of_slot]
@@ -70,6 +75,8 @@ def predict(
             f"do not determine {first_few(culprits)}. Measure these gates again."
         )
     eigenvalue = np.exp(-(slopes @ np.where(lost, 0, estimate.logs))) * blank
+    gauge = estimate.solution.problem.gauge
+    freedom = gauge.freedom[:, np.flatnonzero(~gauge.measurable)]
     texts = [
         *batch.describe(paulis, design.layout._labels),
         *batch.describe(trace.outputs, design.layout._labels),
@@ -79,7 +86,7 @@ def predict(
         sign=np.where(trace.negative, -1, 1),
         eigenvalue=eigenvalue,
         std_error=eigenvalue * estimate.std_errors(slopes),
-        gauge_dependent=abs(slopes @ estimate.solution.problem.gauge.freedom).sum(axis=1) > 1e-9,
+        gauge_dependent=abs(slopes @ freedom).sum(axis=1) > 1e-9,
     )
 
 

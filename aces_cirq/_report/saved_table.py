@@ -207,8 +207,13 @@ def _describe(key: pd.Series) -> str:
 
 
 def _changes(frame: pd.DataFrame, saved: pd.DataFrame, path: Path) -> str:
-    """Says which numbers are no longer the saved ones, or returns "" if all are."""
+    """Says which numbers are no longer the saved ones, or returns "". Refuses a lost one."""
     now, then = frame[saved.columns].to_numpy(float), saved.to_numpy(float)
+    for row, column in np.argwhere(np.isfinite(then) & ~np.isfinite(now))[:1]:
+        raise DataError(
+            f"{path}, line {frame.index[row]}: {saved.columns[column]} is empty, NaN or infinite, "
+            f"but {then[row, column]:.7g} was saved. {_RESTORE}"
+        )
     # Excel saves a number below 1e-4 with three digits, and the record has single precision.
     rows, columns = np.nonzero(~np.isclose(now, then, atol=1e-7, rtol=3e-7, equal_nan=True))
     if not len(rows):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -24,6 +25,7 @@ from aces_cirq._report.placement import Channel, LearnedChannels, Placement
 if TYPE_CHECKING:
     from aces_cirq._report.result import Result
 
+_NOT_CONVERTIBLE = (TypeError, ValueError, NotImplementedError)
 _RESETS = ("R", "RX", "RY")
 _NOT_ON_QUBITS = ("QUBIT_COORDS", "MPAD")
 _HERALDS = ("HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1", "MPAD")
@@ -35,13 +37,7 @@ def noisy_circuit(result: Result, circuit: cirq.AbstractCircuit | stim.Circuit) 
     Raises:
         DesignError: The circuit has a qubit or an operation that the result has not learned.
     """
-    return add_noise(LearnedChannels(result.noise, result.correlations), circuit)
-
-
-def add_noise(
-    learned: LearnedChannels, circuit: cirq.AbstractCircuit | stim.Circuit
-) -> stim.Circuit:
-    """Does the work of `noisy_circuit`, for any noise."""
+    learned = LearnedChannels(result.noise, result.correlations)
     if isinstance(circuit, cirq.AbstractCircuit):
         circuit = _from_cirq(circuit, learned.layout)
     if not isinstance(circuit, stim.Circuit):
@@ -59,15 +55,22 @@ def _from_cirq(circuit: cirq.AbstractCircuit, layout: Layout) -> stim.Circuit:
         for position, moment in enumerate(circuit)
         for plain in _plain(moment, reader, layout, f"The circuit, moment {position}")
     ]
+    with contextlib.suppress(*_NOT_CONVERTIBLE):
+        return _convert(moments)
+    # stimcirq follows a detector's measurement keys only where there are no loops.
+    flat = [m for moment in moments for m in operations.unrolled(moment, "The circuit")]
     try:
-        return stimcirq.cirq_circuit_to_stim_circuit(
-            cirq.Circuit.from_moments(*moments), tag_func=_stim_tag
-        )
-    except (TypeError, ValueError, NotImplementedError) as error:
+        return _convert(flat)
+    except _NOT_CONVERTIBLE as error:
         raise DesignError(
             f"Stim cannot hold this circuit: {str(error).splitlines()[0].rstrip('.')}. Remove that "
             "operation, or use to_cirq_noise_model."
         ) from None
+
+
+def _convert(moments: list[cirq.Moment]) -> stim.Circuit:
+    circuit = cirq.Circuit.from_moments(*moments)
+    return stimcirq.cirq_circuit_to_stim_circuit(circuit, tag_func=_stim_tag)
 
 
 def _stim_tag(operation: cirq.Operation) -> str:
@@ -99,7 +102,11 @@ def _plain(
                 "learned readout error takes its place."
             )
         numbered, _ = reader._moment(cirq.Moment(gates), where)
-        yield cirq.Moment(*to_cirq_moment(numbered, layout), *rest)
+        tags = {qubit: gate.tags for gate in gates for qubit in gate.qubits}
+        yield cirq.Moment(
+            *(op.with_tags(*tags[op.qubits[0]]) for op in to_cirq_moment(numbered, layout)),
+            *(op for op in rest if not isinstance(op.gate, cirq.GlobalPhaseGate)),
+        )
 
 
 @functools.cache

@@ -7,7 +7,7 @@ import pytest
 from learned import RATES, ROUND, A, B, C, D, measure, quiet_fit, whole_device, without_qubit
 
 import aces_cirq as aces
-from aces_cirq._report.compare import compare
+from aces_cirq import compare
 
 CZ = "two_qubit_parallel_cz_gate_xeb_pauli_error_per_cycle"
 

@@ -2,10 +2,23 @@ import cirq
 import numpy as np
 import pytest
 import stim
-from learned import MODELS, RATES, ROUND, A, B, C, D, measure, planted, whole_device, without_qubit
+from learned import (
+    MODELS,
+    RATES,
+    ROUND,
+    A,
+    B,
+    C,
+    D,
+    measure,
+    planted,
+    quiet_fit,
+    whole_device,
+    without_qubit,
+)
 
 import aces_cirq as aces
-from aces_cirq._report.storage import load_result
+from aces_cirq import load_result
 
 INPUTS = [cirq.X(A), cirq.Y(B), cirq.Z(A) * cirq.X(C), cirq.Y(A) * cirq.Z(B) * cirq.X(D)]
 PAIR = stim.Circuit("H 0\nSQRT_X 1\nTICK\nCZ 0 1\nTICK\nS_DAG 0\nY 1\nTICK")
@@ -77,6 +90,22 @@ def test_without_spam_only_a_closed_orbit_is_free_of_the_gauge():
     listed = result.eigenvalues.query("gate == 'CZ' and qubits == 'q0_0 q0_1'").set_index("pauli")
     columns = ["eigenvalue", "std_error"]
     np.testing.assert_allclose(table[columns], listed.loc[["XI", "IZ"], columns], rtol=1e-6)
+
+
+def test_a_tied_model_that_measures_preparation_has_no_gauge():
+    layout = whole_device()[1].design.layout
+    design = aces.make_design(layout, model=aces.Model(tie="paulis"), max_depth=8)
+    result = measure(design, aces.PauliNoise.depolarizing(design, **RATES))
+    assert not result.predict(cirq.Circuit(cirq.CZ(A, B)), cirq.X(A)).gauge_dependent.any()
+
+
+def test_a_model_that_does_not_fit_is_pointed_out():
+    _, result = whole_device()
+    tied = quiet_fit(result.design.with_model(aces.Model(tie="qubits")), result.estimates)
+    with pytest.warns(aces.AcesWarning, match="does not describe its data"):
+        tied.predict(cirq.Circuit(cirq.H(A)), cirq.X(A))
+    with pytest.warns(aces.AcesWarning, match="The model of b does not describe its data"):
+        aces.compare(result, tied)
 
 
 def test_the_moment_that_a_merged_twirl_adds_is_counted():

@@ -131,6 +131,20 @@ def test_time_passes_in_gates_and_empty_ticks_but_not_in_annotations():
     assert idles("H[noiseless] 5\nTICK\nMPP[noiseless] X5*X2") == 0
 
 
+def test_a_cirq_circuit_keeps_its_tags_and_detectors():
+    body = cirq.FrozenCircuit(cirq.S(A).with_tags("mine"), cirq.global_phase_operation(1j))
+    circuit = cirq.Circuit.from_moments(
+        cirq.CircuitOperation(body, 3, qubit_map={A: B}),
+        cirq.H(B).with_tags(cirq.VirtualTag()),
+        [cirq.measure(B, key="m"), stimcirq.DetAnnotation(parity_keys=["m"])],
+    )
+    assert whole_device()[1].to_stim_circuit(circuit).without_noise() == stim.Circuit(
+        "QUBIT_COORDS(0, 1) 0\n"
+        + "S[mine] 0\nTICK\n" * 3
+        + "H[noiseless] 0\nTICK\nM 0\nDETECTOR rec[-1]\nTICK"
+    )
+
+
 def test_noise_is_not_carried_across_a_noiseless_gate():
     circuit = stim.Circuit(COORDINATES + "R 5\nH[noiseless] 5\nM 5")
     assert names(whole_device()[1].to_stim_circuit(circuit))[3:] == [

@@ -3,6 +3,7 @@ import functools
 import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,10 @@ import stimcirq
 from learned import RATES, quiet_fit
 
 import aces_cirq as aces
+from aces_cirq import load_result, read_estimates
 from aces_cirq._design.storage import design_to_bytes, fingerprint
 from aces_cirq._report import storage
 from aces_cirq._report.saved_table import TABLES
-from aces_cirq._report.storage import load_result, read_estimates
 
 
 @functools.cache
@@ -136,6 +137,29 @@ def test_missing_duplicate_and_foreign_rows_are_refused_with_their_line(tmp_path
         with pytest.raises(aces.DataError, match=f"{name}.csv.*{message}"):
             load_result(tmp_path)
         path.write_text(clean)
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "inf"])
+def test_a_number_that_was_lost_is_refused_with_its_line(saved, cell):
+    table = pd.read_csv(saved / "gates.csv", dtype=str)
+    table.loc[3, "error_rate"] = cell
+    table.to_csv(saved / "gates.csv", index=False)
+    with pytest.raises(aces.DataError, match="gates.csv, line 5: error_rate is empty"):
+        load_result(saved)
+
+
+def test_the_saved_example_of_format_1_still_loads():
+    directory = Path(__file__).parents[1] / "data" / "result_format_1"
+    result = load_result(directory)
+    assert result.design.model == aces.Model("layer", crosstalk=True)
+    assert (result.metadata["shots"], result.diagnostics.model_fits) == (1_000_000, True)
+    on_disk = pd.read_csv(directory / "gates.csv")
+    np.testing.assert_allclose(result.gates.error_rate, on_disk.error_rate)
+    # It was simulated with these errors.
+    (cz,) = result.gates.query("gate == 'CZ'").itertuples()
+    assert abs(cz.error_rate - 0.01) < 4 * cz.std_error
+    assert result.correlations.query("significant").pauli.tolist() == ["ZZ"]
+    assert not aces.compare(result, quiet_fit(result.design, result.estimates)).significant.any()
 
 
 def test_a_table_from_another_run_of_the_design_is_noticed(saved, tmp_path_factory):
