@@ -1,7 +1,7 @@
 """The circuits that the optimiser tries: words in the moments of a design.
 
-All two-qubit moments of a word pair the qubits in the same way. No Pauli then spreads beyond a
-pair, so a word needs about nine settings on a chip of any size.
+In a long word, all two-qubit moments pair the qubits in the same way. No Pauli then spreads beyond
+a pair, so the word needs about nine settings on a chip of any size. Short words may mix layers.
 """
 
 from __future__ import annotations
@@ -9,18 +9,22 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from aces_cirq._design.design import Design
 from aces_cirq._design.inputs import Inputs
-from aces_cirq._design.settings import Rows, Settings
+from aces_cirq._design.settings import Rows, Settings, _colours
+from aces_cirq._design.spreading import spreading_settings
 from aces_cirq._device import gates
 from aces_cirq._device.moments import Circuits, Moment, stages_of, with_twirl_moments
 from aces_cirq._model.model import changed
 from aces_cirq._pauli import batch, propagation
 
-_LONGEST_PART = 6
+_T = TypeVar("_T")
+
+_LONGEST_PART = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,19 +80,30 @@ def assemble(
     """Returns the design of some candidates. Those that have no settings yet get them packed."""
     bases = [each.bases for each in candidates]
     if unpacked := [k for k, each in enumerate(bases) if each is None]:
-        packed = _without_settings(like, [candidates[k] for k in unpacked])._settings
-        both = np.hstack([packed.prepare, packed.measure])
+        new = _design_of(like, [candidates[k] for k in unpacked])._settings
+        both = np.hstack([new.prepare, new.measure])
         for number, k in enumerate(unpacked):
-            bases[k] = both[packed.circuit == number]
+            bases[k] = both[new.circuit == number]
     known = [each for each in bases if each is not None]
     circuit = np.repeat(np.arange(len(known)), [len(each) for each in known])
     prepare, measure = np.hsplit(np.vstack(known), 2)
     fraction = np.ones(len(circuit)) if fraction is None else fraction
     settings = Settings(circuit, prepare, measure, fraction / fraction.sum())
-    return _without_settings(like, candidates, settings)
+    return _design_of(like, candidates, settings)
 
 
-def _without_settings(
+def packed(like: Design, candidates: list[Candidate]) -> list[Candidate]:
+    """Returns the candidates, each with its settings."""
+    made = candidates_of(assemble(like, candidates))
+    return [dataclasses.replace(a, bases=b.bases) for a, b in zip(candidates, made, strict=True)]
+
+
+def count_settings(candidates: Sequence[Candidate]) -> int:
+    """Returns the number of settings that have been chosen."""
+    return sum(len(each.bases) for each in candidates if each.bases is not None)
+
+
+def _design_of(
     like: Design, candidates: Sequence[Candidate], settings: Settings | None = None
 ) -> Design:
     sequences = tuple(np.array(each.sequence, dtype=np.int32) for each in candidates)
@@ -99,7 +114,9 @@ def _without_settings(
 class Proposer:
     """Makes up circuits that meet no channel which a design lacks."""
 
-    def __init__(self, design: Design, max_depth: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, design: Design, max_depth: int, rng: np.random.Generator, spreading: bool
+    ) -> None:
         circuits, model = design._circuits, design.model
         self._moments, self._twirl = circuits.moments, circuits.twirl
         self._max_depth, self._rng = max_depth, rng
@@ -119,13 +136,19 @@ class Proposer:
                 pair for each in circuits.sequences for pair in _successions(each.tolist())
             }
         self._spanning = functools.cache(self._find_inputs)
+        self._may_spread = spreading and not self._inputs.correlated
+        colours = _colours(design.layout)
+        self._spreading = functools.lru_cache(maxsize=512)(
+            lambda sequence: spreading_settings([self._moments[k] for k in sequence], colours)
+        )
         self._order = functools.cache(self._find_order)
 
     def candidate(self, word: Word) -> Candidate | None:
         """Returns a word as it would run, or None if it is not allowed."""
         numbers = word.head + word.block * word.count + word.tail
         two_qubit = [k for k in dict.fromkeys(numbers) if self._moments[k].is_two_qubit]
-        if len({self._pairing[k] for k in two_qubit}) > 1:
+        spreads = len({self._pairing[k] for k in two_qubit}) > 1
+        if spreads and not (self._may_spread and len(numbers) <= _LONGEST_PART):
             return None
         if word.count > 1:
             block = self._carrying_twirl(word.block)
@@ -142,6 +165,9 @@ class Proposer:
             return None
         if self._successions is not None and not self._successions >= _successions(sequence):
             return None
+        if spreads:
+            found = self._spreading(sequence)
+            return found and Candidate(sequence, Word(block=numbers), *found)
         # Only in a circuit that ends as the identity do wider inputs fit into few settings.
         order = self._order(sequence) if len(set(sequence) - {self._rest}) == 1 else None
         widest = two_qubit[0] if two_qubit else sequence[0] if sequence else None
@@ -175,6 +201,8 @@ class Proposer:
     def fresh(self) -> Word:
         """Returns a random word."""
         rng = self._rng
+        if self._may_spread and rng.random() < 0.3:
+            return Word(block=tuple(self._pick(self._used) for _ in range(rng.integers(2, 6))))
         block = (self._pick(self._used),)
         for _ in range(rng.choice(4, p=[0.3, 0.4, 0.15, 0.15])):
             block += (self._beside(block),)
@@ -189,7 +217,8 @@ class Proposer:
         rng = self._rng
         if not word.block or len(word.block) > _LONGEST_PART:
             return self.fresh()
-        if rng.random() < 0.45:
+        short = self._may_spread and word.count == 1
+        if rng.random() < (0.1 if short else 0.45):
             step = self._pick([1, 2, 2, 6])
             change = max(1, round(word.count * rng.uniform(0, 0.6) / step)) * step
             count = word.count + change * self._pick([-1, 1])
@@ -198,21 +227,25 @@ class Proposer:
         name = self._pick(["head", "block", "block", "tail"]) if word.count > 1 else "block"
         part = list(getattr(word, name))
         place, action = int(rng.integers(len(part) + 1)), rng.integers(3)
-        new = [self._beside(word.head + word.block + word.tail)]
+        new = [self._beside(() if short else word.head + word.block + word.tail)]
         part[place : place + (action > 0)] = new * bool(action < 2)
-        if name == "block" and part:
-            count = max(1, round(word.count * len(word.block) / len(part)))
-            return dataclasses.replace(word, block=tuple(part), count=count - count % 2 or 1)
-        return word if name == "block" else dataclasses.replace(word, **{name: tuple(part)})  # type: ignore[arg-type]
+        if name == "head":
+            return dataclasses.replace(word, head=tuple(part))
+        if name == "tail":
+            return dataclasses.replace(word, tail=tuple(part))
+        if not part:
+            return word
+        count = 1 if short else round(word.count * len(word.block) / len(part))
+        return dataclasses.replace(word, block=tuple(part), count=count - count % 2 or 1)
 
     def _beside(self, word: tuple[int, ...]) -> int:
         """Returns a moment that may join a word."""
         own = {self._pairing[k] for k in word if self._moments[k].is_two_qubit}
-        if self._one_qubit and self._rng.random() < 0.65:
+        if self._one_qubit and self._rng.random() < (0.65 if word else 0.3):
             return self._pick(self._one_qubit)
         return self._pick([k for k in self._used if not own or self._pairing[k] in own])
 
-    def _pick(self, items: Sequence):  # type: ignore[no-untyped-def]
+    def _pick(self, items: Sequence[_T]) -> _T:
         return items[self._rng.integers(len(items))]
 
 

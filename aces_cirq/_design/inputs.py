@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -69,12 +70,13 @@ class Inputs:
         return batch.stack(batches, self._n)
 
 
-def pull_back(moment: Moment, paulis: batch.Paulis) -> batch.Paulis:
-    """Returns the Paulis that a moment turns into `paulis`, up to signs."""
-    stages = stages_of([moment])
+def pull_back(moments: Sequence[Moment], paulis: batch.Paulis) -> batch.Paulis:
+    """Returns the Paulis that some moments turn into `paulis`, up to signs."""
+    stages, depth = stages_of(moments[::-1]), len(moments)
     inverse = dataclasses.replace(stages, image=np.argsort(stages.image, axis=1).astype(np.uint8))
-    program = propagation.Program(np.array([0, 1]), np.zeros(1, np.int32), np.ones(1, np.int32))
-    nowhere = batch.from_entries(np.zeros(paulis.shape[1], int), [], [], 1)
+    steps = np.arange(depth, dtype=np.int32)
+    program = propagation.Program(np.array([0, depth]), steps, np.ones_like(steps))
+    nowhere = batch.from_entries(np.zeros(depth * paulis.shape[1], int), [], [], 1)
     circuit = np.zeros(paulis.shape[0], int)
     return propagation.propagate(
         inverse, program, circuit, paulis, nowhere, np.zeros(2, int)

@@ -121,7 +121,7 @@ class _Planner:
         return float((errors[self._chosen] / rates).max()) if rates.all() else math.inf
 
     def at(self, shots: int) -> Plan:
-        """Returns the plan for a budget. Gates that it leaves with no signal get infinite errors."""
+        """Returns the plan for a budget. A gate left with no signal gets an infinite error."""
         design, channels = self._design, self._design._channels
         each = design._settings.allot(shots)
         signal = np.exp(-self._expected.decay)

@@ -26,7 +26,7 @@ from aces_cirq._pauli import batch
 
 _MOST_DENSE = 1300
 _PROBES = 48
-_RIDGE = 1e-10
+_RIDGE = 1e-9
 _CHUNK_ENTRIES = 4_000_000
 
 
@@ -55,10 +55,8 @@ class Pool:
     nodes: Nodes
 
     @classmethod
-    def of(
-        cls, design: Design, noise: PauliNoise, target: sparse.csr_array, columns: np.ndarray
-    ) -> Pool:
-        """Returns a design's options. Parameters that are not in `columns` count as known."""
+    def of(cls, design: Design, noise: PauliNoise, target: sparse.csr_array) -> Pool:
+        """Returns a design's options."""
         lines, settings, rows = design._lines, design._settings, design._rows
         expected = Expected(design, noise)
         members = _clusters(design, expected)
@@ -79,14 +77,14 @@ class Pool:
         circuit = np.zeros(members.max() + 1, int)
         circuit[cluster] = rows.circuit[lines.row]
         return cls(
-            matrix=transform @ design.matrix[:, columns][lines.row[kept]],
+            matrix=transform @ design.matrix[lines.row[kept]],
             option=np.searchsorted(distinct, choice[kept]),
             cluster=cluster[first[distinct]],
             source=setting - np.searchsorted(settings.circuit, settings.circuit[setting]),
             circuit=circuit,
             members=members,
-            target=target[:, columns],
-            nodes=design._parameters.nodes.select(columns),
+            target=target,
+            nodes=design._parameters.nodes.select(np.arange(target.shape[1])),
         )
 
     @property

@@ -184,7 +184,7 @@ class Generator:
         pairs = dict.fromkeys(wanted) | present
         for first, second in pairs:
             # The inputs are those that arrive at the second moment as each of its Paulis.
-            inputs = pull_back(first, self._inputs.spanning(second, crosstalk=False))
+            inputs = pull_back([first], self._inputs.spanning(second, crosstalk=False))
             yield Probe([first, second], inputs, _SHALLOW)
         rank = {moment: (moment.is_two_qubit, k) for k, moment in enumerate(self.moments)}
         yield from self._alternations(

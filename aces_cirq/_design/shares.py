@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import heapq
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -20,6 +21,7 @@ _MOMENTUM_IF_RANDOM = 0.4
 _LARGEST_STEP = 1.0
 _LEAST_MIX = 1e-4  # An option that has all but died can come back.
 _QUANTILE = 0.3
+_TINY = 1e-100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,8 +54,8 @@ def relax(
     floor: np.ndarray,
     steps: int,
     rng: np.random.Generator,
-    tick: Callable[[], object],
-    thrift: float = 0,
+    tick: Callable[[int], object],
+    thrift: float,
 ) -> Shares:
     """Improves the shares, as if a circuit could have any number of settings.
 
@@ -63,23 +65,21 @@ def relax(
     time, mix = shares.time / shares.time.sum(), shares.mix
     time_step, mix_step = np.zeros_like(time), np.zeros_like(mix)
     for _ in range(steps):
-        gains = pool.gains(option_times(pool, Shares(time, mix), floor), rng) + 1e-300
+        gains = pool.gains(option_times(pool, Shares(time, mix), floor), rng) + _TINY
         of_cluster = np.bincount(pool.cluster, mix * gains)
         of_circuit = np.bincount(pool.circuit, of_cluster, len(time))
-        of_circuit /= 1 + thrift * (floor == 0) / (time + thrift + 1e-300)
+        of_circuit /= 1 + thrift * (floor == 0) / (time + thrift + _TINY)
         mix_step = _moved(gains / of_cluster[pool.cluster], mix_step, pool)
         time_step = _moved(of_circuit / (time @ of_circuit), time_step, pool)
         mix, time = np.maximum(mix * np.exp(mix_step), _LEAST_MIX), time * np.exp(time_step)
         mix, time = mix / np.bincount(pool.cluster, mix)[pool.cluster], time / time.sum()
-        tick()
+        tick(1)
     return Shares(time, mix)
 
 
-def promise(
-    pool: Pool, times: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+def best_case(pool: Pool, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Returns each circuit's gain with its best options, and a mix that leans towards those."""
-    gains = pool.gains(times, rng) + 1e-300
+    gains = gains + _TINY
     best = np.zeros(len(pool.circuit))
     np.maximum.at(best, pool.cluster, gains)
     mix = (gains / best[pool.cluster]) ** 2 + _LEAST_MIX
@@ -109,7 +109,7 @@ def _peel(pool: Pool, circuit: int, times: np.ndarray, floor: float) -> Iterator
     left = np.full((len(first), place.max() + 1), -np.inf)
     left[cluster, place] = times[own]
     owed, each = np.isfinite(left) & (floor > 0), np.arange(len(first))
-    for turn in range(10**9):
+    for turn in itertools.count():
         last_chance = owed.any(axis=1) & (owed.sum(axis=1) >= left.shape[1] - turn)
         best = np.where(last_chance[:, None] & ~owed, -np.inf, left).argmax(axis=1)
         least = floor * bool(owed.any())
@@ -148,7 +148,7 @@ def settle(
     chosen: list[Choice],
     steps: int,
     rng: np.random.Generator,
-    tick: Callable[[], object],
+    tick: Callable[[int], object],
 ) -> list[Choice]:
     """Improves the times of some settings."""
     options = np.concatenate([choice.options for choice in chosen])
@@ -160,8 +160,8 @@ def settle(
     time = np.maximum([choice.time for choice in chosen] - floor, floor / 10)
     time, step = time / time.sum(), np.zeros_like(time)
     for _ in range(steps):
-        gains = holds @ pool.gains((time + floor) @ holds, rng) + 1e-300
+        gains = holds @ pool.gains((time + floor) @ holds, rng) + _TINY
         step = _moved(gains / (time @ gains), step, pool)
         time = time * np.exp(step) / (time @ np.exp(step))
-        tick()
+        tick(1)
     return [dataclasses.replace(c, time=t) for c, t in zip(chosen, time + floor, strict=True)]
