@@ -163,7 +163,7 @@ def _read_metadata(file: Path) -> dict[str, Any]:
         raise DataError(f"{file} was not written by aces_cirq. Give another directory.")
     if content.get("format") != FORMAT:
         raise DataError(
-            f"{file} has format {content.get('format')}, and this release reads format {FORMAT}. "
+            f"{file} has format {content.get('format')!r}, and this release reads format {FORMAT}. "
             "Upgrade aces_cirq."
         )
     return content
