@@ -120,6 +120,8 @@ def _dominants(result: Result, gates: pd.DataFrame) -> list[Dominant | None]:
     places = errors.groupby(["gate", "qubits", "context"]).indices
     return [
         dominant(errors.iloc[places[line.gate, line.qubits, line.context]])
+        if names.is_gate(line.gate)
+        else None
         for line in gates.itertuples()
     ]
 
@@ -138,8 +140,10 @@ def correlated(result: Result) -> pd.DataFrame:
 
 def where_seen(line: Any) -> str:
     """Says in which contexts a line of `correlated` is significant."""
+    if line.contexts == line.tested > 1:
+        return f"all {line.tested} contexts"
     if line.contexts > 1:
-        return f"{line.contexts} of {line.tested} contexts, most in {line.context}"
+        return f"{line.contexts} of {line.tested} contexts, such as {line.context}"
     return str(line.context) + " only" * (line.tested > 1)
 
 

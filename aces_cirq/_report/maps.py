@@ -92,6 +92,7 @@ def heatmap(result: Result, gate: str | None, ax: Axes | None) -> Axes:
     notes = {
         f"median {wording.percent(median / 100)}": len(known),
         "mean over the gates": gate == ONE_QUBIT,
+        "each qubit shows its group's total": names.is_joint(gate),
         "worst context": len(each) < len(table),
         "each half is at its control": gate == "CX",
         "grey: no number": len(known) < len(values),

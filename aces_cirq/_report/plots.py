@@ -86,7 +86,7 @@ def pauli_errors(
         )
     errors = lookup.lines_of(result.pauli_errors, line)
     note = f"total {wording.with_error(line.error_rate, line.std_error)}"
-    if leading := advice.dominant(errors):
+    if names.is_gate(line.gate) and (leading := advice.dominant(errors)):
         note += f", led by {leading}"
     if "paulis" in result.design.model.tie and names.is_gate(line.gate):
         note += "; the model ties the Paulis"
