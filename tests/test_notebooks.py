@@ -24,6 +24,9 @@ assert found.correlations.qubits[0] == "q5_7 q6_7" and found.correlations.signif
 """,
 }
 
+# The only warnings that a notebook may show are those that its text explains.
+WARNINGS = {"03_surface_code": ["AcesWarning: The circuit measures or resets"]}
+
 
 def test_the_notebooks_are_found():
     assert set(CLAIMS) <= {path.stem for path in NOTEBOOKS}
@@ -51,4 +54,7 @@ def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     assert any("image/png" in output.get("data", {}) for output in outputs)
     # IPython prints the traceback of a display that fails, and goes on.
     assert not [output for output in outputs if output.output_type == "error"]
-    assert not [output.text for output in outputs if "Warning:" in output.get("text", "")]
+    printed = "".join(output.get("text", "") for output in outputs)
+    explained = WARNINGS.get(path.stem, [])
+    assert printed.count("Warning:") == len(explained), printed
+    assert all(warning in printed for warning in explained)
