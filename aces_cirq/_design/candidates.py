@@ -173,6 +173,11 @@ class Proposer:
         widest = two_qubit[0] if two_qubit else sequence[0] if sequence else None
         return Candidate(sequence, word, self._spanning(widest, order == 1))
 
+    def repeated(self, block: tuple[int, ...], depth: int) -> Candidate | None:
+        """Returns a block repeated to about `depth`, six at a time so that it comes full circle."""
+        count = depth // len(self._carrying_twirl(block))
+        return self.candidate(Word((), block, count - count % 6)) if count >= 6 else None
+
     def _carrying_twirl(self, block: tuple[int, ...]) -> tuple[int, ...]:
         """Adds a moment of I gates if some qubit has no gate to carry its twirl."""
         carried = np.any([self._moments[k].gate < gates.IDLE for k in block], axis=0)
@@ -203,7 +208,7 @@ class Proposer:
         rng = self._rng
         if self._may_spread and rng.random() < 0.3:
             return Word(block=tuple(self._pick(self._used) for _ in range(rng.integers(2, 6))))
-        block = (self._pick(self._used),)
+        block: tuple[int, ...] = (self._pick(self._used),)
         for _ in range(rng.choice(4, p=[0.3, 0.4, 0.15, 0.15])):
             block += (self._beside(block),)
         if rng.random() < 0.25:
@@ -246,7 +251,7 @@ class Proposer:
         return self._pick([k for k in self._used if not own or self._pairing[k] in own])
 
     def _pick(self, items: Sequence[_T]) -> _T:
-        return items[self._rng.integers(len(items))]
+        return items[int(self._rng.integers(len(items)))]
 
 
 def _successions(sequence: Sequence[int]) -> set[tuple[int, int]]:

@@ -12,6 +12,7 @@ from aces_cirq._design.design import Design
 from aces_cirq._design.plan import is_two_qubit
 from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model import names
+from aces_cirq._model.channels import Channels
 from aces_cirq._model.noise import PauliNoise
 from aces_cirq._model.tables import physical_logs
 from aces_cirq._model.transfer import transfer
@@ -33,11 +34,15 @@ class Goal:
 
     def __init__(self, design: Design, prior: PauliNoise, objective: str) -> None:
         self.design, self.objective, self._prior = design, objective, prior
-        channels, logs = prior._on(design._channels)
-        may_vanish = channels.where(lambda name: name in (names.PREP, names.CROSSTALK))
-        hedged = physical_logs(channels, logs, _LEAST_RATE * ~may_vanish, _PRIOR_MIX)
-        self.noise = PauliNoise(channels, hedged)
+        own = design._channels
+        channels, logs = prior._on(own)
+        if channels is not own:
+            # Noise of another model is replaced by what this model's fit would make of it.
+            logs = merit.predict(design, _hedged(channels, logs)).logs
+        self.noise = _hedged(own, logs)
         self._logs = merit.predict(design, self.noise).logs
+        if channels.model.context == "previous" != own.model.context:
+            self._prior = self.noise  # It need not cover the successions of new circuits.
 
     def on_patch(self, design: Design) -> Goal:
         """Returns the goal for a piece of the chip, whose gates have the chip's mean rates."""
@@ -77,3 +82,10 @@ class Goal:
         if self.objective == "eigenvalues":
             return prediction.figure
         return float(prediction.solver.local_variances(self.target(design)).sum())
+
+
+def _hedged(channels: Channels, logs: np.ndarray) -> PauliNoise:
+    may_vanish = channels.where(lambda name: name in (names.PREP, names.CROSSTALK))
+    return PauliNoise(
+        channels, physical_logs(channels, logs, _LEAST_RATE * ~may_vanish, _PRIOR_MIX)
+    )

@@ -45,23 +45,20 @@ class Expected:
     """What the lines of a design would show under some noise.
 
     Attributes:
-        channels: the noise's own channels on the design's circuits.
-        active: whether each of those has any noise.
-        counts: (rows, slots) the rows' visits to them.
         decay: -log of each line's eigenvalue.
         covariance: of the lines' decays, with one shot in each setting.
     """
 
     def __init__(self, design: Design, noise: PauliNoise) -> None:
         rows, lines = design._rows, design._lines
-        self.channels, logs = noise._on(design._channels)
-        self.active = np.add.reduceat(np.abs(logs), self.channels.start[:-1]) > 0
-        if self.channels is design._channels:
-            self.counts = design._trace.counts
+        channels, logs = noise._on(design._channels)
+        active = np.add.reduceat(np.abs(logs), channels.start[:-1]) > 0
+        if channels is design._channels:
+            counts = design._trace.counts
         else:
-            self.counts = self.channels.trace(rows.circuit, rows.inputs, self.active).counts
-        self.decay = (self.counts @ logs)[lines.row]
-        shot_noise = Covariance(self.channels, rows, self.counts, lines, self.active)
+            counts = channels.trace(rows.circuit, rows.inputs, active).counts
+        self.decay = (counts @ logs)[lines.row]
+        shot_noise = Covariance(channels, rows, counts, lines, active)
         covariance = shot_noise.matrix(logs, np.ones(len(lines)))
         floor = _LEAST_VARIANCE * (1 + covariance.diagonal())
         self.covariance = covariance + sparse.diags_array(floor, format="csr")

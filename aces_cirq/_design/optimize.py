@@ -25,6 +25,7 @@ from aces_cirq._model.noise import PauliNoise
 from aces_cirq._progress import progress
 
 _USUAL_DEPTH, _USUAL_SETTINGS = 256, 300
+_MOST_SLOTS_TO_MIX = 4000
 
 
 def optimize_design(
@@ -70,7 +71,8 @@ def optimize_design(
     if not depth:
         raise DesignError("The design has no gates, so there is nothing to optimise. Add circuits.")
 
-    spreading = objective == "eigenvalues"  # Totals gain nothing from mixing layers.
+    # Circuits that mix layers do nothing for totals, and make a large chip's fit costly.
+    spreading = objective == "eigenvalues" and design._channels.num_slots <= _MOST_SLOTS_TO_MIX
     proposer = Proposer(design, max_depth, rng, spreading)
     given = candidates_of(design)
     core = _core(design, given, proposer, max_depth, max_settings)
@@ -94,7 +96,7 @@ def optimize_design(
             kept, state = local.explore(
                 [*map(patch.restrict, others)], Proposer(patch.design, max_depth, rng, spreading)
             )
-            found = search.finish(*carry_over(kept, state.time, core + others, proposer), None)
+            found = search.finish(*carry_over(kept, state.time, core, others, proposer), None)
     if depth > max_depth or count > max_settings or design._rank_message():
         return found
     return found if goal.value(found) < goal.value(design) else design

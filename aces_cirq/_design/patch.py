@@ -73,17 +73,27 @@ class Patch:
 
 
 def carry_over(
-    found: list[Candidate], time: np.ndarray, given: list[Candidate], proposer: Proposer
+    found: list[Candidate],
+    time: np.ndarray,
+    core: list[Candidate],
+    others: list[Candidate],
+    proposer: Proposer,
 ) -> tuple[list[Candidate], np.ndarray]:
-    """Returns a patch's circuits on the whole chip, with their times."""
-    own = {each.sequence: each for each in given}
+    """Returns a patch's circuits on the whole chip, with their times. Both start with the core."""
+    given, taken = {each.sequence: each for each in others}, {each.sequence for each in core}
     carried: dict[tuple[int, ...], tuple[Candidate, float]] = {}
-    for each, share in zip(found, time, strict=True):
-        if whole := own.get(each.sequence) or proposer.candidate(each.word):
+    for each, share in zip(found[len(core) :], time[len(core) :], strict=True):
+        whole = given.get(each.sequence) or proposer.candidate(each.word)
+        if whole and whole.sequence not in taken:
             carried.setdefault(whole.sequence, (whole, share))
-    # The patch cannot speak for moments that matter only elsewhere.
-    repeated = {k for each, _ in carried.values() if each.word.count > 1 for k in each.sequence}
-    for each in given:
-        if each.word.count > 1 and not repeated.issuperset(each.sequence):
-            carried.setdefault(each.sequence, (each, 0.1 / len(found)))
-    return [each for each, _ in carried.values()], np.array([t for _, t in carried.values()])
+    # The patch cannot speak for gates that lie elsewhere, so each moment is repeated somewhere.
+    deep = [each for each, _ in carried.values() if each.word.count > 1]
+    repeated = {k for each in deep for k in each.word.block}
+    depth = int(np.median([len(each.sequence) for each in deep] or [0]))
+    alone = [proposer.repeated(c.sequence, depth) for c in core if len(c.sequence) == 1]
+    for extra in [*others, *filter(None, alone)]:
+        if extra.word.count > 1 and not repeated.issuperset(extra.word.block):
+            carried.setdefault(extra.sequence, (extra, 0.2 / len(found)))
+            repeated.update(extra.word.block)
+    times = np.append(time[: len(core)], [share for _, share in carried.values()])
+    return core + [each for each, _ in carried.values()], times

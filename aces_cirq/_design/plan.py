@@ -96,7 +96,7 @@ def _chosen(design: Design, gates: str | Iterable[str] | None) -> np.ndarray:
     if gates is None:
         gates = [*filter(is_two_qubit, known)] or [*filter(names.is_gate, known)] or known
     listed = list(gates) if isinstance(gates, Iterable) and not isinstance(gates, str) else [gates]
-    for name in listed or [listed]:
+    for name in listed or [repr(gates)]:
         if not isinstance(name, str) or name not in known:
             raise DesignError(
                 f"gates holds {name!r}, which is no gate of this design."

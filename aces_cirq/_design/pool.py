@@ -20,7 +20,7 @@ from aces_cirq._design.weighting import weigh
 from aces_cirq._linalg.cholesky import Cholesky
 from aces_cirq._linalg.dissection import Nodes
 from aces_cirq._linalg.least_squares import scale_both, scale_rows
-from aces_cirq._model.channels import Channels, number_rows
+from aces_cirq._model.channels import number_rows
 from aces_cirq._model.noise import PauliNoise
 from aces_cirq._pauli import batch
 
@@ -56,10 +56,10 @@ class Pool:
 
     @classmethod
     def of(cls, design: Design, noise: PauliNoise, target: sparse.csr_array) -> Pool:
-        """Returns a design's options."""
+        """Returns a design's options, under noise that follows the design's model."""
         lines, settings, rows = design._lines, design._settings, design._rows
         expected = Expected(design, noise)
-        members = _clusters(design, expected)
+        members = _clusters(design)
         cluster = members[rows.circuit, rows.inputs.indices[rows.inputs.indptr[:-1]]][lines.row]
 
         # Settings that give a cluster the same rows are one option.
@@ -153,22 +153,17 @@ class Pool:
         return sparse.csr_array((product.data, entries, edges), (len(self.cluster), size**2))
 
 
-def _touched(channels: Channels, counts: sparse.csr_array, active: np.ndarray) -> sparse.csr_array:
-    """Returns (rows, qubits), the qubits of the active channels that each row visits."""
-    qubits = channels.qubits[channels.of_slot]
-    present = (qubits >= 0) & active[channels.of_slot, None]
-    support = batch.from_entries(
-        present.sum(axis=1), qubits[present], np.ones(present.sum()), channels.circuits.num_qubits
-    )
-    return counts.astype(bool) @ support.astype(bool)
-
-
-def _clusters(design: Design, expected: Expected) -> np.ndarray:
+def _clusters(design: Design) -> np.ndarray:
     """Returns (circuits, qubits), the cluster of each qubit that a row touches, or else -1."""
     channels, rows = design._channels, design._rows
-    touched = _touched(channels, design._trace.counts, np.ones(len(channels), bool))
-    if expected.channels is not channels:
-        touched = touched + _touched(expected.channels, expected.counts, expected.active)
+    present = channels.qubits >= 0
+    support = batch.from_entries(
+        present.sum(axis=1),
+        channels.qubits[present],
+        np.ones(present.sum()),
+        channels.circuits.num_qubits,
+    )
+    touched = design._trace.counts.astype(bool) @ support[channels.of_slot].astype(bool)
     shape = len(design._circuits.sequences), design._circuits.num_qubits
     row = batch.row_of_entries(touched)
     node = rows.circuit[row] * shape[1] + touched.indices

@@ -176,9 +176,9 @@ class Generator:
             wanted = list(itertools.pairwise(self._by_key[moment.layer_key] for moment in given))
         else:
             wanted = [
-                pair
-                for pair in itertools.product(self._main, repeat=2)
-                if len(with_twirl_moments(pair, self._twirl, self._identity)) == 2
+                (a, b)
+                for a, b in itertools.product(self._main, repeat=2)
+                if len(with_twirl_moments([a, b], self._twirl, self._identity)) == 2
             ]
         present = dict.fromkeys(pair for moments in run for pair in itertools.pairwise(moments))
         pairs = dict.fromkeys(wanted) | present

@@ -68,7 +68,7 @@ def relax(
         gains = pool.gains(option_times(pool, Shares(time, mix), floor), rng) + _TINY
         of_cluster = np.bincount(pool.cluster, mix * gains)
         of_circuit = np.bincount(pool.circuit, of_cluster, len(time))
-        of_circuit /= 1 + thrift * (floor == 0) / (time + thrift + _TINY)
+        of_circuit = of_circuit / (1 + thrift * (floor == 0) / (time + thrift + _TINY))
         mix_step = _moved(gains / of_cluster[pool.cluster], mix_step, pool)
         time_step = _moved(of_circuit / (time @ of_circuit), time_step, pool)
         mix, time = np.maximum(mix * np.exp(mix_step), _LEAST_MIX), time * np.exp(time_step)

@@ -150,6 +150,17 @@ def test_limits_hold_and_an_impossible_one_names_the_least_that_works(small, bri
         aces.optimize_design(previous, noise, max_depth=1)
 
 
+@pytest.mark.parametrize("model", [aces.Model("previous"), aces.Model("layer", crosstalk=True)])
+def test_a_prior_of_a_richer_model(model, brief):
+    layout = aces.load_layout("line_3")
+    circuit = random_circuit(layout, np.random.default_rng(1))
+    rich = aces.make_design(layout, model=model, circuit=circuit, twirl="dressed")
+    design = aces.make_design(layout, circuit=circuit, twirl="dressed", max_depth=1)
+    better = aces.optimize_design(design, aces.PauliNoise.random(rich, **TYPICAL, seed=0))
+    check_sound(better, design)
+    assert better.settings.depth.max() > 1
+
+
 def test_a_prior_with_no_noise(small, brief):
     perfect = aces.PauliNoise.depolarizing(small[0], one_qubit=0, two_qubit=0, readout=0)
     check_sound(aces.optimize_design(small[0], perfect, objective="totals"), small[0])
