@@ -46,6 +46,11 @@ def first_few(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def count(number: int, noun: str) -> str:
+    """Returns "1 gate" or "1,200 gates"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def did_you_mean(word: object, known: Iterable[str]) -> str:
     """Returns a sentence that suggests the nearest known name, or "" if none is near."""
     by_lower = {name.lower(): name for name in known}

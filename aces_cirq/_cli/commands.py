@@ -74,7 +74,15 @@ def fit(options: argparse.Namespace) -> None:
     check_options(options.method, options.prep)
     directory, out = Path(options.directory), _writable(options.out or options.directory)
     if options.estimates is None and is_run_directory(directory):
-        run = aces.load_run(directory)
+        with warnings.catch_warnings(record=True) as said:
+            run = aces.load_run(directory)
+        if run.estimates.empty:
+            raise DataError(
+                f"{directory} has no results to fit yet: {len(run.missing):,} jobs are missing. "
+                "Run them as its README.txt says, or repeat the call to collect."
+            )
+        for each in said:
+            warnings.warn(each.message, stacklevel=1)
         chosen, estimates = run.design, run.estimates
     else:
         chosen = storage.read_design(directory / storage.FILE_NAME)
@@ -124,7 +132,7 @@ def _fit_and_save(
 
 
 def _saved_origin(directory: Path) -> str | None:
-    from aces_cirq._report.storage import _earlier_result as earlier_result
+    from aces_cirq._report.storage import earlier_result
 
     return (earlier_result(directory) or {}).get("origin")
 

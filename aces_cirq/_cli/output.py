@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from aces_cirq._errors import count
 from aces_cirq._model import names
 from aces_cirq._model.noise import PauliNoise
 from aces_cirq._model.transfer import transfer
@@ -64,7 +65,7 @@ def changes(table: pd.DataFrame) -> str:
     changed = table[table.significant]
     if changed.empty:
         return f"No gate changed significantly ({counts})."
-    lines = [f"{wording.count(len(changed), 'gate')} changed significantly ({counts}):"]
+    lines = [f"{count(len(changed), 'gate')} changed significantly ({counts}):"]
     shown = changed.head(_MOST_CHANGES)
     labels = [wording.gate_name(line) for line in shown.itertuples()]
     for label, line in zip(labels, shown.itertuples(), strict=True):

@@ -106,7 +106,7 @@ class CircuitReader:
     def read(self, circuit: cirq.AbstractCircuit | stim.Circuit, name: str) -> list[Moment]:
         """Returns a circuit's moments, with repetitions written out and final measurements cut."""
         if isinstance(circuit, stim.Circuit):
-            check_depth(circuit.num_ticks, name)
+            check_depth(max(circuit.num_ticks, _stim_rounds(circuit)), name)
             circuit = stimcirq.stim_circuit_to_cirq_circuit(circuit.flattened())
         if not isinstance(circuit, cirq.AbstractCircuit):
             raise DesignError(
@@ -223,6 +223,12 @@ def _subcircuit(moment: cirq.Moment) -> cirq.CircuitOperation | None:
 def _depth(circuit: cirq.AbstractCircuit) -> int:
     inner = map(_subcircuit, circuit)
     return sum(1 if op is None else abs(int(op.repetitions)) * _depth(op.circuit) for op in inner)
+
+
+def _stim_rounds(circuit: stim.Circuit) -> int:
+    """Counts the passes through REPEAT blocks, which is the depth of those that have no TICK."""
+    blocks = [each for each in circuit if isinstance(each, stim.CircuitRepeatBlock)]
+    return sum(block.repeat_count * max(_stim_rounds(block.body_copy()), 1) for block in blocks)
 
 
 def _flat_moments(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Moment]:

@@ -12,6 +12,7 @@ import pandas as pd
 from aces_cirq._design.design import Design
 from aces_cirq._design.settings import Lines
 from aces_cirq._errors import DataError, LayoutError, did_you_mean, first_few
+from aces_cirq._linalg.dissection import ranges
 from aces_cirq._pauli import algebra, batch
 
 REQUIRED = ("circuit", "input", "input_qubits", "eigenvalue")
@@ -103,33 +104,32 @@ class _Table:
 
     def pauli_keys(self, design: Design, side: str) -> np.ndarray:
         """Returns the hash of each line's input or output. Each distinct text is read once."""
-        words, word_texts = pd.factorize(self.frame[side], use_na_sentinel=False)
-        places, place_texts = pd.factorize(self.frame[f"{side}_qubits"], use_na_sentinel=False)
-        which, pairs = pd.factorize(words.astype(np.int64) * len(place_texts) + places)
-        index_of = functools.cache(design.layout._index)
-        spelt = [str(text).strip().upper().lstrip("+-") for text in word_texts]
-        listed = [_qubit_texts(str(text)) for text in place_texts]
-        lengths, qubits, letters, faults = [], [], [], {}
-        for number, pair in enumerate(pairs.tolist()):
-            word, labels = spelt[pair // len(listed)], listed[pair % len(listed)]
+        word, word_texts = pd.factorize(self.frame[side], use_na_sentinel=False)
+        place, place_texts = pd.factorize(self.frame[f"{side}_qubits"], use_na_sentinel=False)
+        words = [str(text).strip().upper().lstrip("+-") for text in word_texts]
+        index_of, places = functools.cache(design.layout._index), []
+        for number, text in enumerate(place_texts):
             try:
-                indices = [index_of(label) for label in labels]
+                places.append([index_of(label) for label in qubit_texts(str(text))])
             except LayoutError as error:
-                indices, faults[number] = [], str(error).rstrip(".")
-            if number not in faults and (
-                len(word) != len(set(indices)) or len(word) != len(indices) or word.strip("IXYZ")
-            ):
-                indices = []
-                faults[number] = (
-                    f"{side} {word!r} on {' '.join(labels)!r} does not have one of the letters I, "
-                    "X, Y and Z for each of some distinct qubits"
-                )
-            lengths.append(len(indices))
-            qubits += indices
-            letters += [algebra.LETTERS.index(letter) for letter in word[: len(indices)]]
-        self.refuse(np.isin(which, list(faults)), lambda k: faults[which[k]], "Correct the row")
-        n = design._circuits.num_qubits
-        return batch.keys(batch.from_entries(lengths, qubits, letters, n))[which]
+                cause = str(error).rstrip(".")
+                self.refuse(place == number, lambda _: cause, "Correct the row")  # noqa: B023
+        lengths = np.array([-1 if text.strip(algebra.LETTERS) else len(text) for text in words])
+        sizes = np.array([len(each) if len(set(each)) == len(each) else -2 for each in places])
+        self.refuse(
+            lengths[word] != sizes[place],
+            lambda k: f"{side} {word_texts[word[k]]!r} does not fit {place_texts[place[k]]!r}",
+            "Give one of the letters I, X, Y and Z for each qubit, and each qubit once",
+        )
+        letters = np.array([algebra.LETTERS.index(letter) for letter in "".join(words)], int)
+        qubits = np.array([qubit for each in places for qubit in each], int)
+        paulis = batch.from_entries(
+            sizes[place],
+            qubits[ranges((np.cumsum(sizes) - sizes)[place], sizes[place])],
+            letters[ranges((np.cumsum(lengths) - lengths)[word], sizes[place])],
+            design._circuits.num_qubits,
+        )
+        return batch.keys(paulis)
 
     def describe(self, position: int) -> str:
         """Names a line's row."""
@@ -138,7 +138,8 @@ class _Table:
         return f"input {line['input']} on {line['input_qubits']} of circuit {circuit}"
 
 
-def _qubit_texts(text: str) -> list[str]:
+def qubit_texts(text: str) -> list[str]:
+    """Splits a list of qubits, spelt as in `q4_5 q4_6` or `q(4, 5), q(4, 6)`."""
     if "(" in text:
         return [part.strip(" ,") + ")" for part in text.split(")") if part.strip()]
     return text.replace(",", " ").split()

@@ -27,6 +27,7 @@ class Misfit:
     degrees_of_freedom: int
     p_value: float
     channel_ratio: np.ndarray
+    channel_freedom: np.ndarray
     channel_p_value: np.ndarray
 
     @property
@@ -110,7 +111,21 @@ def misfit(solution: Solution, draws: np.ndarray) -> Misfit:
     total, mean = subjects @ squares, subjects @ left
     overall = _tail(squares.sum(), np.array(freedom, float), variance.sum())
     p_values = np.where(solution.lost, np.nan, _tail(total, mean, subjects @ variance))
-    return Misfit(float(squares.sum()), freedom, float(overall), z_scores(total, mean), p_values)
+    return Misfit(
+        float(squares.sum()), freedom, float(overall), z_scores(total, mean), mean, p_values
+    )
+
+
+def _beside_misfit(
+    z: np.ndarray, ratio: np.ndarray | float, freedom: np.ndarray | int, is_bad: bool
+) -> np.ndarray:
+    """Returns two-sided p-values. In a bad fit, z must also stand out from the other residuals."""
+    plain = special.chdtrc(1, z**2)
+    if not is_bad:
+        return plain
+    others = np.maximum(freedom - 1, 1)
+    rest = np.maximum((ratio * freedom - z**2) / others, 1)
+    return np.maximum(plain, special.fdtrc(1, others, z**2 / rest))
 
 
 def drift(solution: Solution, fit: Misfit) -> Drift | None:
@@ -134,7 +149,8 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
     # Ignoring what the fit absorbs makes each channel's own test cautious.
     spread = effect if noise is None else noise @ effect
     z = z_scores(effect.T @ residuals, np.sqrt(np.maximum((effect * spread).sum(axis=0), 0)))
-    each_p = np.where(size > 0, special.chdtrc(1, z**2), np.nan)
+    each_p = _beside_misfit(z, fit.channel_ratio, fit.channel_freedom, fit.is_bad)
+    each_p[size == 0] = np.nan
 
     gate = channels.where(names.is_gate)
     kinds = [
@@ -147,9 +163,7 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
     spread = common if noise is None else noise @ common
     score = common.T @ residuals
     z = z_scores(score, np.sqrt((common * spread).sum(axis=0)))
-    # Other misfit is not drift, so it widens this test.
-    rest = (fit.chi_squared - z**2) / max(fit.degrees_of_freedom, 1)
-    kind_p = special.chdtrc(1, z**2 / np.maximum(rest, 1))
+    kind_p = _beside_misfit(z, fit.ratio, fit.degrees_of_freedom, fit.is_bad)
     least = min(len(_KINDS) * kind_p.min(), (size > 0).sum() * np.nanmin(each_p, initial=1) or 0)
     change = z_scores(score, (common**2).sum(axis=0))
     changes = {kind: float(change[k]) for k, kind in enumerate(_KINDS) if alarms(2 * kind_p)[k]}

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from aces_cirq._errors import first_few
+from aces_cirq._errors import count, first_few
 from aces_cirq._fit.diagnostics import Drift, Misfit
 from aces_cirq._fit.estimate import Estimate
 from aces_cirq._fit.gate_tables import GateTables
@@ -48,7 +48,7 @@ def messages(
             )
     if lost := describe(np.flatnonzero(estimate.lost & estimate.reported)):
         yield (
-            f"The data do not determine {len(lost):,} gates, which get no numbers: "
+            f"The data do not determine {count(len(lost), 'gate')}, left without numbers: "
             f"{first_few(lost, 10)}. Their rows are missing or have decayed. Run what is missing, "
             "use more shots, or list a dead qubit in the layout."
         )

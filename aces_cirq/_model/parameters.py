@@ -21,9 +21,11 @@ _ALL = "all"
 
 
 def _tied_name(name: str, tie: tuple[str, ...]) -> str:
-    if "gates" not in tie:
-        return name
-    return "1Q" if name in gates.CLASSES else "2Q" if name in gates.TWO_QUBIT else name
+    return "1Q" if "gates" in tie and name in gates.CLASSES else name
+
+
+def _ties_directions(name: str, tie: tuple[str, ...]) -> bool:
+    return name == "CX" and "gates" in tie and "qubits" not in tie
 
 
 def _ties_paulis(name: str, tie: tuple[str, ...]) -> bool:
@@ -42,7 +44,7 @@ def _local_columns(family: Family, qubits: np.ndarray, tie: tuple[str, ...]) -> 
         local = touches @ 2 ** np.arange(touches.shape[1])[::-1] - 1
     elif family.name == names.CROSSTALK:
         local = np.searchsorted(WEIGHT_TWO, local)
-    elif _tied_name(family.name, tie) == "2Q" and "qubits" not in tie:
+    elif _ties_directions(family.name, tie):
         swapped = algebra.codes(algebra.letters(2)[:, ::-1]) - 1
         return np.where((qubits[:, 0] > qubits[:, 1])[:, None], swapped, local)
     return np.tile(local, (len(family), 1))
@@ -66,7 +68,7 @@ class Parameters:
         merged = [_tied_name(family.name, tie) for family in channels.families]
         name = np.repeat([merged.index(m) for m in merged], [len(f) for f in channels.families])
         qubits = channels.qubits.copy()
-        either_way = channels.where(lambda name: _tied_name(name, tie) == "2Q")
+        either_way = channels.where(lambda name: _ties_directions(name, tie))
         qubits[either_way, :2] = np.sort(qubits[either_way, :2], axis=1)
         qubits[~crosstalk & ("qubits" in tie)] = 0
         context = pd.factorize(channels.context)[0]

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from aces_cirq._errors import first_few
+from aces_cirq._errors import count, first_few
 from aces_cirq._fit.significance import FALSE_DISCOVERY, alarms
 from aces_cirq._model import names
 from aces_cirq._report import wording
-from aces_cirq._report.wording import count, percent
+from aces_cirq._report.wording import percent
 
 if TYPE_CHECKING:
     from aces_cirq._report.result import Result

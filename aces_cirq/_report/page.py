@@ -16,7 +16,7 @@ import pandas as pd
 
 from aces_cirq import __version__
 from aces_cirq._device import gates as gate_set
-from aces_cirq._errors import DataError
+from aces_cirq._errors import DataError, count
 from aces_cirq._files.atomic import write_atomically
 from aces_cirq._fit.significance import FALSE_ALARM, FALSE_DISCOVERY
 from aces_cirq._model import names
@@ -124,14 +124,14 @@ def _run(result: Result) -> dict[str, str]:
     design, metadata = result.design, result.metadata
     model = [f"noise by {design.model.context.replace('previous', 'previous gate')}"]
     model += ["crosstalk"] * design.model.crosstalk
-    model += [wording.count(len(design.model.groups), "group")] * bool(design.model.groups)
+    model += [count(len(design.model.groups), "group")] * bool(design.model.groups)
     model += [f"tied over {', '.join(design.model.tie)}"] * bool(design.model.tie)
     depths = design._circuits.depths
     facts = {
         "Layout": repr(design.layout).removeprefix("<Layout ").removesuffix(">"),
         "Data": summary.scope(result),
         "Model": "; ".join(model),
-        "Design": f"{wording.count(len(depths), 'circuit')} of depth up to {depths.max():,}, "
+        "Design": f"{count(len(depths), 'circuit')} of depth up to {depths.max():,}, "
         f"{design.twirl} twirl",
         "Estimator": f"method {metadata.get('method')}, prep {metadata.get('prep')}",
         "Seed": metadata.get("seed"),

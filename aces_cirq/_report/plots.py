@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy import special
 
-from aces_cirq._errors import DataError
+from aces_cirq._errors import DataError, count
 from aces_cirq._model import names
 from aces_cirq._pauli import algebra
 from aces_cirq._report import advice, canvas, lookup, wording
@@ -69,7 +69,7 @@ def histogram(result: Result, ax: Axes | None) -> Axes:
             **_LEGEND,
         )
     lost = len(gates) - len(known)
-    note = f"{wording.count(lost, 'gate')} with no number left out" * bool(lost)
+    note = f"{count(lost, 'gate')} with no number left out" * bool(lost)
     canvas.title(ax, result, "Integrated histogram of error rates", note)
     return ax
 
@@ -191,7 +191,7 @@ def _decay_points(result: Result, gate: Any) -> tuple[pd.DataFrame, str]:
     points = (points[own] if own.any() else points).nlargest(_MOST_POINTS, "passes")
     return (
         points.assign(eigenvalue=points.weighted / points.weight, std_error=points.weight**-0.5),
-        f"{wording.count(len(points), 'estimate')}, from circuits {note}",
+        f"{count(len(points), 'estimate')}, from circuits {note}",
     )
 
 

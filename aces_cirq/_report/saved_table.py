@@ -18,7 +18,7 @@ import pandas as pd
 from aces_cirq._device.layout import qubit_label
 from aces_cirq._errors import DataError, LayoutError, first_few, warn
 from aces_cirq._files.table import column_name, read_table
-from aces_cirq._fit.data import NUMERIC, _qubit_texts
+from aces_cirq._fit.data import NUMERIC, qubit_texts
 from aces_cirq._model.channels import number_rows
 
 _CHANNEL = ("gate", "qubits", "context")
@@ -133,7 +133,7 @@ def _plain_text(column: object, text: str) -> str:
     """Returns what all spellings of a cell have in common."""
     if str(column).endswith("qubits"):
         with contextlib.suppress(LayoutError):
-            return " ".join(map(qubit_label, _qubit_texts(text)))
+            return " ".join(map(qubit_label, qubit_texts(text)))
     return "".join(text.split()).casefold()
 
 

@@ -58,7 +58,7 @@ def save(
             are no result's, or it cannot be written.
     """
     path, design = as_path("directory", directory), result.design
-    fingerprint, earlier = design_storage.fingerprint(design), _earlier_result(path)
+    fingerprint, earlier = design_storage.fingerprint(design), earlier_result(path)
     files: dict[str, str | bytes] = {_DESIGN: design_storage.design_to_bytes(design)}
     # A run's design file is shared, and its fingerprint leaves out most of the layout.
     arrays = {"layout": np.frombuffer(design.layout.to_toml().encode(), np.uint8)}
@@ -169,7 +169,8 @@ def _read_metadata(file: Path) -> dict[str, Any]:
     return content
 
 
-def _earlier_result(path: Path) -> dict[str, Any] | None:
+def earlier_result(path: Path) -> dict[str, Any] | None:
+    """Returns the metadata of the result in a directory, or None if it holds none."""
     if not os.path.exists(path / METADATA):
         return None
     try:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from aces_cirq._errors import count
 from aces_cirq._report import advice, wording
-from aces_cirq._report.wording import count, percent, with_error
+from aces_cirq._report.wording import percent, with_error
 
 if TYPE_CHECKING:
     from aces_cirq._report.result import Result

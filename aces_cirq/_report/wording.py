@@ -49,11 +49,6 @@ def gate_name(line: Any) -> str:
     return f"{line.gate} {line.qubits}" + f" [{line.context}]" * bool(line.context)
 
 
-def count(number: int, noun: str) -> str:
-    """Returns a number with its noun, such as "1 qubit" or "1,024 qubits"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def figures(value: float, digits: int, most_decimals: int = 5) -> str:
     """Rounds to some significant figures, with no exponent."""
     if not math.isfinite(value):

@@ -1,0 +1,272 @@
+"""Prints the speed and memory table of docs/performance.md.
+
+    python benchmarks/speed.py [--peer COMMAND] [ROW ...]
+
+Every measurement runs in a process of its own, with imports done before the clock starts. The
+rows on published circuits read them from ACES_REFERENCE_DIR.
+"""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import json
+import os
+import resource
+import shlex
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import aces_cirq as aces
+
+RATES = {"one_qubit": 0.001, "two_qubit": 0.005, "readout": 0.02}
+GRID_SHOTS = 888_832
+Row = tuple[str, str, str, bool | None]
+"""The work, what was measured, the target, and whether it was met."""
+
+
+def timed(
+    work: Callable[[], Any], clock: Callable[[], float] = time.perf_counter
+) -> tuple[Any, float]:
+    start = clock()
+    return work(), clock() - start
+
+
+def reference(name: str) -> Path:
+    return Path(os.environ["ACES_REFERENCE_DIR"]) / name
+
+
+def grid(side: str, repeats: str) -> dict[str, float]:
+    def job() -> None:
+        design = aces.make_design(aces.load_layout(f"grid_{side}x{side}"))
+        noise = aces.PauliNoise.depolarizing(design, **RATES)
+        aces.fit(design, aces.simulate(design, noise, shots=GRID_SHOTS, seed=1))
+
+    return {"seconds": sorted(timed(job)[1] for _ in range(int(repeats)))[int(repeats) // 2]}
+
+
+def surface_code() -> dict[str, float]:
+    import stim
+
+    def build() -> aces.Design:
+        design = aces.make_design(
+            aces.load_layout(reference("surface_d25") / "layout.toml"),
+            circuit=stim.Circuit.from_file(reference("surface_d25") / "round.stim"),
+            model=aces.Model(context="layer"),
+            twirl="dressed",
+        )
+        _ = design.settings, design.matrix
+        return design
+
+    design, building = timed(build)
+    estimates = aces.simulate(
+        design, aces.PauliNoise.depolarizing(design, **RATES), shots=10**6, seed=1
+    )
+    return {
+        "seconds": building + timed(lambda: aces.fit(design, estimates))[1],
+        "columns": design.matrix.shape[1],
+    }
+
+
+def willow(cores: str, shots: str) -> dict[str, float]:
+    import cirq_google
+    import stim
+
+    from aces_cirq._run.simulate import _tasks
+
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
+    design = aces.make_design(aces.load_layout("willow_105"))
+    calibration = cirq_google.engine.load_median_device_calibration("willow_pink")
+    noise, allotted = (
+        aces.PauliNoise.from_calibration(design, calibration),
+        design._settings.allot(int(shots)),
+    )
+    start = time.process_time()
+    seconds = timed(lambda: aces.simulate(design, noise, shots=int(shots), seed=1))[1]
+    found = {"seconds": seconds, "cpu": time.process_time() - start, "stim": 0.0}
+    if (cores, shots) == ("1", str(10**7)):
+        # The very circuits that simulate hands to Stim, with their repetition already folded.
+        for task in _tasks(design, design._channels, noise._logs, allotted, 1):
+            total, circuit = sum(part.shots for part in task.parts), stim.Circuit(task.circuit)
+            batches = -(-total // 2**16)
+            simulator = stim.FlipSimulator(
+                batch_size=total // batches, disable_stabilizer_randomization=True
+            )
+            for _ in range(batches):
+                simulator.clear()
+                found["stim"] += timed(functools.partial(simulator.do, circuit), time.process_time)[
+                    1
+                ]
+    return found
+
+
+def paper_matrix() -> dict[str, float]:
+    import stim
+    import stimcirq
+
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    import truth
+
+    layout, circuits, inputs = truth.reference_circuits(reference("flammia_100"))
+    moments = [
+        [stimcirq.cirq_circuit_to_stim_circuit(c[k : k + 1]) for k in range(len(c))]
+        for c in circuits
+    ]
+    paulis = [[stim.PauliString(str(p.dense(layout.qubits))) for p in each] for each in inputs]
+
+    def ours() -> None:
+        _ = aces.Design.from_circuits(layout, circuits, inputs, twirl="dressed").matrix
+
+    def loop() -> None:
+        for steps, each in zip(moments, paulis, strict=True):
+            for pauli in each:
+                for step in steps:
+                    pauli = pauli.after(step)
+
+    return {
+        name: min(timed(work)[1] for _ in range(5))
+        for name, work in [("ours", ours), ("loop", loop)]
+    }
+
+
+def collect() -> dict[str, float]:
+    import collect_overhead
+
+    return collect_overhead.measure()
+
+
+@functools.cache
+def measure(job: Callable[..., dict[str, float]], *arguments: object) -> dict[str, float]:
+    words = [sys.executable, __file__, "--job", job.__name__, *map(str, arguments)]
+    return json.loads(subprocess.run(words, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def peer_rows(peer: str | None) -> Iterator[Row]:
+    ours, text, met = measure(grid, 10, 5)["seconds"], "no --peer given", None
+    if peer:
+        printed = subprocess.run(shlex.split(peer), check=True, capture_output=True).stdout
+        theirs = float(printed.split()[-1])
+        text, met = f"{theirs / ours:.0f}x faster than its {theirs:.1f} s", theirs >= 10 * ours
+    yield (
+        "grid_10x10: design, simulate, fit",
+        f"{ours:.2f} s; {text}",
+        "10x qiskit-noise-learning",
+        met,
+    )
+
+
+def scale_rows() -> Iterator[Row]:
+    small, medium, large = measure(grid, 10, 5), measure(grid, 32, 1), measure(grid, 100, 1)
+    ratio = medium["seconds"] / small["seconds"]
+    yield "grid_32x32", f"{medium['seconds']:.1f} s, {ratio:.1f}x", "15x grid_10x10", ratio <= 15
+    ratio = large["seconds"] / medium["seconds"]
+    text = f"{large['seconds']:.0f} s, {ratio:.1f}x, {large['gib']:.1f} GiB"
+    yield "grid_100x100", text, "30x grid_32x32, 8 GiB", ratio <= 30 and large["gib"] <= 8
+
+
+def surface_rows() -> Iterator[Row]:
+    found = measure(surface_code)
+    yield (
+        f"distance-25 surface code, {found['columns']:,} eigenvalues: design, fit",
+        f"{found['seconds']:.1f} s, {found['gib']:.1f} GiB",
+        "60 s, 4 GiB",
+        found["seconds"] <= 60 and found["gib"] <= 4,
+    )
+
+
+def simulate_rows() -> Iterator[Row]:
+    one, two, more = (measure(willow, *each) for each in [(1, 10**7), (2, 10**7), (1, 10**8)])
+    ratio = one["cpu"] / one["stim"]
+    text = f"{one['cpu']:.2f} s, {ratio:.2f}x"
+    yield "`simulate`, willow_105, 10^7 shots: CPU", text, "2x FlipSimulator", ratio <= 2
+    ratio = one["seconds"] / two["seconds"]
+    yield (
+        "the same on two cores",
+        f"{two['seconds']:.2f} s, {ratio:.2f}x faster",
+        "1.6x",
+        ratio >= 1.6,
+    )
+    text = f"{one['gib']:.2f} GiB, and {more['gib']:.2f} GiB at 10^8"
+    yield "the same: memory", text, "flat in the shots", more["gib"] <= 1.05 * one["gib"]
+
+
+def collect_rows() -> Iterator[Row]:
+    found = measure(collect)
+    text = f"{found['outside_sampler_seconds']:.1f} s, {found['ratio']:.2f}x"
+    yield (
+        "`collect`, willow_105, 10^6 shots, outside the sampler",
+        text,
+        "3x serialisation",
+        found["ratio"] <= 3,
+    )
+
+
+def matrix_rows() -> Iterator[Row]:
+    found = measure(paper_matrix)
+    ratio = found["loop"] / found["ours"]
+    text = f"{found['ours']:.3f} s, {ratio:.1f}x faster"
+    yield (
+        "the paper's 100-qubit circuits to design matrix",
+        text,
+        "5x `PauliString.after`",
+        ratio >= 5,
+    )
+
+
+def start_rows() -> Iterator[Row]:
+    for word in ("--help", "layouts"):
+        words = [sys.executable, "-X", "importtime", "-m", "aces_cirq", word]
+        done, seconds = timed(
+            functools.partial(subprocess.run, words, capture_output=True, text=True)
+        )
+        light = not done.returncode and "cirq" not in done.stderr.split()
+        yield (
+            f"`aces-cirq {word}`",
+            f"{seconds:.2f} s, {'no' if light else 'imports'} Cirq",
+            "no Cirq",
+            light,
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", nargs="*", help="peer scale surface simulate collect matrix start")
+    parser.add_argument("--peer", help="times qiskit-noise-learning, and prints the seconds last")
+    parser.add_argument("--job", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.job:
+        warnings.simplefilter("ignore", aces.AcesWarning)
+        _ = aces.make_design, aces.simulate, aces.fit
+        found = globals()[options.job](*options.rows)
+        print(
+            json.dumps(found | {"gib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20})
+        )
+        return
+    table: dict[str, Callable[[], Iterator[Row]]] = {
+        "peer": lambda: peer_rows(options.peer),
+        "scale": scale_rows,
+        "surface": surface_rows,
+        "simulate": simulate_rows,
+        "collect": collect_rows,
+        "matrix": matrix_rows,
+        "start": start_rows,
+    }
+    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    for name in options.rows or table:
+        if name in ("surface", "matrix") and not os.environ.get("ACES_REFERENCE_DIR"):
+            print(f"| {name} | skipped: ACES_REFERENCE_DIR is not set | | |")
+            continue
+        for *cells, met in table[name]():
+            print(
+                f"| {' | '.join(cells)} | {'' if met is None else 'yes' if met else 'NO'} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
