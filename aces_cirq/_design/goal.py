@@ -21,7 +21,7 @@ OBJECTIVES = ("eigenvalues", "totals")
 
 _LEAST_RATE = 2e-5  # No gate is taken to be better than this, whatever the prior says.
 _PRIOR_MIX = 0.2  # The share of each gate's error that is taken to be depolarizing.
-_TWO_QUBIT_WEIGHT = 0.8
+_TWO_QUBIT_WEIGHT = 0.9
 
 
 class Goal:

@@ -47,7 +47,7 @@ def optimize_design(
         noise: The noise to expect, or a previous result. Rough rates will do.
         seed: Seeds the search. The same seed gives the same design.
         objective: "eigenvalues" lowers `Design.merit`. "totals" lowers the mean relative variance
-            of the `error_rate` column, with four fifths of the weight on two-qubit gates.
+            of the `error_rate` column, with nine tenths of the weight on two-qubit gates.
         max_depth: The most moments in a circuit. By default 256, or as in `design` if more.
         max_settings: The most settings. By default 300, or as in `design` if more.
 

@@ -27,7 +27,6 @@ STEPS = _MOST_ROUNDS * _ROUND_STEPS + _RELAX_STEPS + 2 * _SETTLE_STEPS
 
 _LEAST_TIME = 4e-4  # A setting with a smaller share is not worth a job.
 _THRIFT = 3e-4
-_SETTINGS_PER_CIRCUIT = 4  # About what a circuit ends up with.
 
 # The share of the time that the core keeps, whatever the prior. Its shallow circuits have full
 # rank, so a gate that is far worse than expected is still learnt.
@@ -49,7 +48,8 @@ class Search:
         self._max_settings = count_settings(core) + spare_settings
         self._rng, self._tick = rng, tick
         self._reserve = _RESERVE[goal.objective] / count_settings(core)
-        self._room = -(-spare_settings // _SETTINGS_PER_CIRCUIT)
+        # A circuit takes about four settings, but under a tight limit more circuits of two do best.
+        self._room = max(spare_settings // 4, min((spare_settings + 1) // 2, 40))
 
     @single_threaded
     def finish(self, kept: list[Candidate], time: np.ndarray, mix: np.ndarray | None) -> Design:

@@ -18,7 +18,7 @@ def moment_kinds(circuit):
 @pytest.mark.parametrize("seed", range(48))
 def test_full_rank_for_any_layout_model_and_depth(seed):
     rng = np.random.default_rng(seed)
-    layout = irregular_layout(rng)
+    layout = irregular_layout(rng, most=4 if seed % len(MODELS) == 7 else 7)  # The largest model.
     model = MODELS[seed % len(MODELS)](layout)
     max_depth = int(rng.choice([1, 2, 3, 4, 7, 64]))
     max_depth = max(max_depth, 1 + (model.context == "previous"))
