@@ -117,7 +117,7 @@ def _add_design(command: argparse.ArgumentParser, seed: int | None) -> None:
     add("--twirl", default="merged", help="merged (default) or dressed")
     add("--max-depth", type=_count, metavar="N", help="the most moments in a circuit")
     add("--optimize", action="store_true", help="optimise the design for the noise below")
-    add("--objective", help="what --optimize makes precise: eigenvalues (default) or totals")
+    add("--objective", help="of --optimize: eigenvalues (default), or totals, best for calibration")
 
     add = command.add_argument_group(
         "noise",

@@ -338,6 +338,9 @@ class Design:
     def _rank_message(self) -> str:
         """Says which gates the design cannot learn, or returns "" if it has full rank."""
         lost = np.flatnonzero(self._unlearnable)
+        # The widest come first: crosstalk or a group is the likely cause, and takes others along.
+        crosstalk = self._channels.name[lost] == names.CROSSTALK
+        lost = lost[np.lexsort([-self._channels.size[lost], ~crosstalk])]
         return bool(len(lost)) * (
             f"The design is short of rank: it cannot learn {len(lost):,} of its gates: "
             f"{first_few(self._channels.describe(lost), 10)}. Add short circuits and inputs that "

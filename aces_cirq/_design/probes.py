@@ -24,7 +24,7 @@ from aces_cirq._pauli import batch, propagation
 
 # Of all sets of two and three, these separate the most Paulis of CZ, CX and ISWAP alike.
 _BETWEEN_TWO_QUBIT = ("S", "C_XYZ")
-_ONE_QUBIT_PAIRS = (("H", "SQRT_X"), ("C_XYZ", "C_ZYX"), ("H", "C_XYZ"))
+_ONE_QUBIT_PAIRS = (("SQRT_X", "C_XYZ"), ("C_XYZ", "C_ZYX"), ("H", "C_XYZ"))
 
 # The device time of each setting. These are rounded from an optimum on a 4x4 grid at typical
 # rates, for an objective that weighs two-qubit totals most, then their Pauli errors.

@@ -192,23 +192,23 @@ class CircuitReader:
 
     def paulis(self, strings: Iterable[cirq.PauliString], name: str) -> batch.Paulis:
         """Returns Pauli strings as a batch. Their coefficients play no part."""
-        lengths, qubits, letters = [], [], []
+        strings = list(strings)
+        lengths = [len(each) if isinstance(each, cirq.PauliString) else 0 for each in strings]
+        if 0 in lengths:
+            raise DesignError(
+                f"{name} holds {strings[lengths.index(0)]!r}. Each input must be a "
+                "cirq.PauliString other than the identity, such as cirq.X(a) * cirq.Z(b)."
+            )
+        factors = [factor for each in strings for factor in each.items()]
+        try:
+            qubits = [self._index[qubit] for qubit, _ in factors]
+        except KeyError as error:
+            raise LayoutError(
+                f"{name} has a Pauli on {error.args[0]}, which is not in the layout "
+                f"{self._layout.name}. Use the qubits of layout.qubits."
+            ) from None
         by_identity = {id(pauli): letter for pauli, letter in _LETTER.items()}
-        for string in strings:
-            if not isinstance(string, cirq.PauliString) or not len(string):
-                raise DesignError(
-                    f"{name} holds {string!r}. Each input must be a cirq.PauliString other than "
-                    "the identity, such as cirq.X(a) * cirq.Z(b)."
-                )
-            lengths.append(len(string))
-            for qubit, pauli in string.items():
-                if (index := self._index.get(qubit)) is None:
-                    raise LayoutError(
-                        f"{name}: {string} acts on {qubit}, which is not in the layout "
-                        f"{self._layout.name}. Use the qubits of layout.qubits."
-                    )
-                qubits.append(index)
-                letters.append(by_identity.get(id(pauli)) or _LETTER[pauli])
+        letters = [by_identity.get(id(pauli)) or _LETTER[pauli] for _, pauli in factors]
         return batch.from_entries(lengths, qubits, letters, len(self._index)).sorted_indices()
 
 

@@ -13,7 +13,6 @@ from aces_cirq._fit.estimate import Estimate
 from aces_cirq._fit.significance import discoveries, z_scores
 from aces_cirq._model import names
 from aces_cirq._model.channels import Channels
-from aces_cirq._model.parameters import WEIGHT_TWO
 from aces_cirq._pauli import algebra
 
 _COLUMNS = ["qubits", "context", "rate", "std_error", "p_value", "significant", "gate", "pauli"]
@@ -29,14 +28,13 @@ def correlations(
     table = _groups(estimate)
     if scan is not None:
         kept = estimate.solution.problem.active[scan.channel]
-        labels = np.array([*np.array(algebra.labels(2))[WEIGHT_TWO], ""])
-        largest = np.nan_to_num(scan.values[:, :9]).argmax(axis=1)
+        labels = np.array([*algebra.labels(2), ""])
         crosstalk = estimate.channels.frame(scan.channel).assign(
-            rate=np.where(kept, rate[scan.channel], scan.values[:, 9]),
-            std_error=np.where(kept, error[scan.channel], scan.errors[:, 9]),
+            rate=np.where(kept, rate[scan.channel], scan.rate),
+            std_error=np.where(kept, error[scan.channel], scan.error),
             p_value=scan.p_value,
             significant=kept,
-            pauli=labels[np.where(kept, largest, -1)],
+            pauli=labels[np.where(kept, scan.largest, -1)],
         )
         table = pd.concat([crosstalk, table]) if len(table) else crosstalk
     rank = np.where(table.significant, -table.rate, table.p_value)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
-from aces_cirq._fit.significance import discoveries, z_scores
+from aces_cirq._fit.significance import discoveries
 from aces_cirq._fit.solve import Problem, Solution, solve
 from aces_cirq._linalg.least_squares import LeastSquares
 from aces_cirq._model import names
@@ -26,13 +26,15 @@ class Scan:
 
     Attributes:
         channel: the channels.
-        values, errors: (channels, 10) the nine rates and their total, with standard errors.
+        rate, error: the total of the nine rates, and its standard error.
+        largest: the Pauli that stands out most.
         p_value: of the hypothesis that the channel is empty; NaN if the data cannot tell.
     """
 
     channel: np.ndarray
-    values: np.ndarray
-    errors: np.ndarray
+    rate: np.ndarray
+    error: np.ndarray
+    largest: np.ndarray
     p_value: np.ndarray
 
 
@@ -70,15 +72,20 @@ def scan(solution: Solution) -> Scan:
     fitted[problem.columns] = solution.x
     rates = fitted[terms].reshape(count, 9)
     rates += system.solve(solution.residuals)[places].reshape(count, 9) @ _TO_RATES.T
-    local = np.vstack([_TO_RATES, _TO_RATES.sum(axis=0)])
-    slopes = sparse.kron(sparse.eye_array(count), local, format="csr")
-    slopes = sparse.csr_array(
-        (slopes.data, places[slopes.indices], slopes.indptr), (10 * count, len(columns))
+    covariance = (
+        _TO_RATES @ system.covariance_blocks[places].data.reshape(count, 9, 9) @ _TO_RATES.T
     )
-    values = np.column_stack([rates, rates.sum(axis=1)])
-    errors = np.sqrt(system.local_variances(slopes)).reshape(count, 10)
-    # Crosstalk is mostly one Pauli, such as ZZ, or else spread out, which the total shows.
-    p_value = np.minimum(10 * special.ndtr(-z_scores(values, errors).max(axis=1)), 1)
-    blind = system.undetermined[places].reshape(count, 9).any(axis=1)
-    values[blind] = errors[blind] = p_value[blind] = np.nan
-    return Scan(parameters.channel[terms[::9]], values, errors, p_value)
+    # Crosstalk is mostly one Pauli, such as ZZ, or else spread over all nine. Each of these ten
+    # shapes gets a one-sided test of its own, in which the other terms of the coupler are zero.
+    shapes = np.vstack([np.eye(9), np.ones(9)])
+    weights = shapes @ np.linalg.inv(covariance)
+    z = (weights * rates[:, None]).sum(axis=2) / np.sqrt(np.abs((weights * shapes).sum(axis=2)))
+    p_value = np.minimum(len(shapes) * special.ndtr(-z.max(axis=1)), 1)
+    blank = np.where(system.undetermined[places].reshape(count, 9).any(axis=1), np.nan, 1)
+    return Scan(
+        channel=parameters.channel[terms[::9]],
+        rate=rates.sum(axis=1) * blank,
+        error=np.sqrt(np.abs(covariance.sum(axis=(1, 2)))) * blank,
+        largest=WEIGHT_TWO[z[:, :9].argmax(axis=1)],
+        p_value=p_value * blank,
+    )

@@ -98,7 +98,11 @@ def misfit(solution: Solution, draws: np.ndarray) -> Misfit:
     left = np.maximum(1 - leverage / noise.diagonal(), 0)
     left *= freedom / (left.sum() or 1)
 
-    squares = solution.residuals**2 / noise.diagonal()
+    # Lines whose noise is not known test nothing.
+    testable = ~solution.meets_lost[used]
+    left *= testable
+    freedom = round(left.sum())
+    squares = testable * solution.residuals**2 / noise.diagonal()
     # A line that rests on a few rare events has heavier tails than a normal variable.
     step = (
         4

@@ -19,7 +19,7 @@ class GateTables:
     Args:
         estimate: the fit.
         truncate: whether to follow the paper, which sets negative log-eigenvalues to zero and
-            projects on the simplex. That biases totals upwards, so otherwise they are kept.
+            projects on the simplex. That biases totals upwards, and their error bars grow to match.
 
     Attributes:
         rate, rate_error: each channel's total, and its standard error.
@@ -44,6 +44,9 @@ class GateTables:
         self.rate_error = (
             estimate.std_errors(errors.totals @ self._slopes, local=True) * self._blank
         )
+        if truncate:
+            raw_rate = np.maximum(np.bincount(errors.channel, self.raw), 0)
+            self.rate_error = np.hypot(self.rate_error, self.rate - raw_rate)
 
     def _reported(self, table: pd.DataFrame, channel: np.ndarray) -> pd.DataFrame:
         return table[self._estimate.reported[channel]].reset_index(drop=True)

@@ -14,7 +14,7 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
 from aces_cirq._linalg.least_squares import scale_rows
@@ -23,8 +23,9 @@ from aces_cirq._model.channels import Channels, Family
 from aces_cirq._model.parameters import Parameters
 from aces_cirq._pauli import algebra, batch
 
-_SLACK = 3.0
-"""By how many standard errors an estimate may be negative before it rules a gauge out."""
+_WRONGLY_EXCLUDED = 0.01
+"""The chance that shot noise makes one of a qubit's rates look negative enough to rule out the
+true gauge."""
 
 _ORDER = 6  # Every native gate, repeated so often, is a Pauli.
 _MOST_ASYMMETRY = 4.0  # The squared difference of two rates over their squared mean, at most.
@@ -126,6 +127,7 @@ class Gauge:
         self._plus, self._minus = np.full((2, edges.shape[0]), 3 * n)
         self._plus[edges.row[edges.data > 0.5]] = edges.col[edges.data > 0.5]
         self._minus[edges.row[edges.data < -0.5]] = edges.col[edges.data < -0.5]
+        self._slack = -special.ndtri(_WRONGLY_EXCLUDED / (3 + edges.shape[0] / n))
         measured = channels.where(names.is_measurement)[channels.of_slot]
         single = np.flatnonzero(measured & (np.diff(self.shift.indptr) == 1))
         self._readout = single[np.argsort(self.shift.indices[self.shift.indptr[single]])]
@@ -142,25 +144,29 @@ class Gauge:
             lost: the channels that the data do not determine.
         """
         totals = np.maximum(self._mean @ logs, rms(self._mean @ draws))
-        eta, eta_draws, spread = self._most_symmetric(logs, draws, lost)
+        symmetric, eta_draws, spread = self._most_symmetric(logs, draws, lost)
 
         owner = self._owner(self._bounded)
-        room = self._bounded @ logs + _SLACK * rms(self._bounded @ draws)
+        room = self._bounded @ logs + self._slack * rms(self._bounded @ draws)
         # A true channel's rates can be negative at second order.
         room = np.where(lost[owner], np.inf, room + totals[owner] ** 2 / 2)
-        endless = np.full(len(eta), np.inf)
+        endless = np.full(len(symmetric), np.inf)
         highest, lowest = self._at_most(endless, room), self._at_least(-endless, room)
         highest, lowest = np.maximum(highest, lowest), np.minimum(highest, lowest)
-        rho = np.clip((eta.reshape(-1, 3) @ algebra.inverse_walsh(1)).ravel(), lowest, highest)
+        rho = np.clip(
+            (symmetric.reshape(-1, 3) @ algebra.inverse_walsh(1)).ravel(), lowest, highest
+        )
         rho = (self._at_most(rho, room) + self._at_least(rho, room)) / 2
 
         least = -logs[self._prep]
-        most = np.maximum(logs[self._readout] + _SLACK * rms(draws[self._readout]), least)
+        most = np.maximum(logs[self._readout] + self._slack * rms(draws[self._readout]), least)
         most[lost[self._channels.of_slot[self._readout]]] = np.inf
         lower, upper = (np.clip(_to_eta(bound), least, most) for bound in (lowest, highest))
         # Shot noise may carry eta a little below zero. Cutting that off would bias it.
-        eta = np.clip(_to_eta(rho), least - _SLACK * rms(eta_draws), most)
+        eta = np.clip(_to_eta(rho), least - self._slack * rms(eta_draws), most)
         eta = self._free @ (self._free.T @ eta / self._free.sum(axis=0))
+        # Where the bounds overrule the assumption, the result is no surer than their disagreement.
+        spread += np.outer(eta - symmetric, (-1) ** np.arange(spread.shape[1]))
         return Choice(eta, eta_draws, spread, np.minimum(lower, eta), np.maximum(upper, eta))
 
     def _most_symmetric(
@@ -176,7 +182,8 @@ class Gauge:
         # depend on the gauge. So clean gates, and their rarest errors, count most.
         typical = np.maximum(self._orbit_mean @ logs, 0) + rms(self._orbit_mean @ draws)
         # Where no gate tells them apart, as on a lone qubit, it all goes to readout.
-        width = np.maximum(free.T @ logs[self._readout] / free.sum(axis=0), 1e-3)
+        most = np.maximum(logs[self._readout], 0) + self._slack * rms(draws[self._readout])
+        width = np.maximum(free.T @ most / free.sum(axis=0), 1e-3)
         left = noise
         for _ in range(2):
             # Shot noise that a change of gauge absorbs is common to many rows, and says nothing
@@ -198,7 +205,9 @@ class Gauge:
         for alike in (size == 1, size > 1):
             share = weight[alike] @ excess[alike] / (weight[alike] @ expected[alike] or 1)
             real[alike] *= np.sqrt(np.clip(share, 0, _MOST_ASYMMETRY))
-        pull = weighted @ real + (prior * width)[:, None] * rng.standard_normal(following.shape)
+        pull = weighted @ real + (prior * width / np.sqrt(3))[:, None] * rng.standard_normal(
+            following.shape
+        )
         return free @ best, free @ following, free @ factor.solve(pull)
 
     def _at_most(self, rho: np.ndarray, room: np.ndarray) -> np.ndarray:

@@ -160,6 +160,13 @@ class Solution:
         """What the fit leaves of each used line, after weighting."""
         return self.y - self.system.matrix @ self.x
 
+    @functools.cached_property
+    def meets_lost(self) -> np.ndarray:
+        """Whether each line's path meets a lost channel, whose noise is then not known."""
+        problem = self.problem
+        visits = problem.design._trace.counts @ self.lost[problem.channels.of_slot].astype(float)
+        return visits[problem.data.lines.row] > 0
+
     def gauge(self, draws: np.ndarray) -> Choice:
         """Chooses the gauge, given draws of the slots' noise."""
         return self.problem.gauge.choose(self.logs, draws, self.lost)
@@ -194,9 +201,13 @@ def reweigh(solution: Solution, method: str) -> Solution:
     return solution if method == "gls" else Solution(solution.problem, seen, method)
 
 
+def _has_signal(data: Data) -> np.ndarray:
+    return data.value > SIGNAL * np.sqrt(np.maximum(data.variance, 1 / data.shots))
+
+
 def _as_measured(data: Data) -> Observations:
     variance = np.maximum(data.variance, (1 - data.value**2) / data.shots) + 4 / data.shots**2
-    used = data.value > SIGNAL * np.sqrt(np.maximum(variance, 1 / data.shots))
+    used = _has_signal(data)
     if not used.any():
         raise DataError(
             "Every estimate has decayed into its shot noise, so nothing can be fitted. Check that "
@@ -210,29 +221,35 @@ def _as_measured(data: Data) -> Observations:
 def _as_predicted(solution: Solution, signal: float = SIGNAL) -> Observations:
     problem, data = solution.problem, solution.problem.data
     channels = problem.channels
-    draws = problem.basis @ solution.system.draws(_WEIGHTING_DRAWS)
+    columns = solution.system.draws(_WEIGHTING_DRAWS)
+    draws = problem.basis @ columns
     logs = solution.logs - problem.gauge.shift @ solution.gauge(draws).eta
     uncertainty = np.add.reduceat(rms(draws), channels.start[:-1]) / np.diff(channels.start)
     least = np.minimum(0.1 * uncertainty, 0.01) * channels.where(lambda name: name != names.PREP)
     logs = tables.physical_logs(channels, logs, least, _EVEN_SHARE)
     covariance = problem.covariance.matrix(logs, data.shots)
+    covariance = scale_both(covariance, 1.0 - (partial := solution.meets_lost))
 
     b = np.clip(problem.matrix @ solution.x, -1, 30)
     predicted = np.exp(-b)
-    # Where the nearest physical noise is cleaner than the fit, trust the fit.
-    short = np.maximum(0.5 * np.expm1(2 * b) / data.shots - covariance.diagonal(), 0)
-    floor = short + 4 * _PSEUDO_FLIPS / (data.shots * predicted) ** 2
+    # Where the nearest physical noise is cleaner than the fit, or is not known, trust the fit.
+    trusted = np.where(partial, 1, 0.5) * np.expm1(2 * b) / data.shots
+    floor = np.maximum(trusted - covariance.diagonal(), 0)
+    floor += 4 * _PSEUDO_FLIPS / (data.shots * predicted) ** 2
     covariance = scale_both(covariance + sparse.diags_array(floor, format="csr"), problem.scatter)
     error = np.sqrt(covariance.diagonal())
 
-    # Choosing lines by their own values would keep the high ones, so choose by prediction.
+    # Choosing lines by their own values would keep the high ones, so choose by prediction, at
+    # the low end of its range. A line that has no signal in spite of that is left out too.
+    doubt = np.exp(np.minimum(2 * rms(problem.matrix @ columns), 30))
+    step = 1 - data.value / predicted
+    linear = np.abs(step) < _LINEAR_RANGE * error
+    visible = (data.value > 0) & (linear | _has_signal(data))
     blind = problem.matrix @ solution.system.undetermined > 0
-    used = np.where(blind, solution.seen.used, (signal * error < 1) & (data.value > 0))
+    used = np.where(blind, solution.seen.used, visible & (signal * error * doubt < 1))
     used = used if used.any() else solution.seen.used
     # The logarithm of a noisy value is biased, and its tangent at the prediction is not.
-    step = 1 - data.value[used] / predicted[used]
-    linear = np.abs(step) < _LINEAR_RANGE * error[used]
-    b = np.where(linear, b[used] + step, -np.log(data.value[used]))
+    b = np.where(linear[used], (b + step)[used], -np.log(data.value[used]))
     if not used.all():
         covariance = covariance[np.flatnonzero(used)][:, np.flatnonzero(used)]
     return Observations(used, b, covariance)

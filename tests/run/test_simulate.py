@@ -14,9 +14,17 @@ import aces_cirq as aces
 from aces_cirq._design.covariance import Covariance
 from aces_cirq._run import simulate as simulation
 
-COLUMNS = (
-    ["circuit", "setting", "input", "input_qubits", "output", "output_qubits", "eigenvalue", "std_error", "shots"]
-)
+COLUMNS = [
+    "circuit",
+    "setting",
+    "input",
+    "input_qubits",
+    "output",
+    "output_qubits",
+    "eigenvalue",
+    "std_error",
+    "shots",
+]
 ROW = ["circuit", "input", "input_qubits"]
 
 
