@@ -37,9 +37,8 @@ def willow() -> None:
     noise = willow_noise(design)
     result = aces.fit(design, aces.simulate(design, noise, shots=10**7, seed=0))
     cz = truth.gates_with_truth(result, noise).query("gate == 'CZ'")
-    print(
-        f"median miss {(cz.error_rate / cz.true - 1).abs().median():.2%}, rms z {truth.rms(cz.z):.2f}"
-    )
+    miss = (cz.error_rate / cz.true - 1).abs().median()
+    print(f"median miss {miss:.2%}, rms z {truth.rms(cz.z):.2f}")
 
 
 def coverage(seeds: int = 100) -> None:
@@ -51,9 +50,7 @@ def coverage(seeds: int = 100) -> None:
             result = aces.fit(design, aces.simulate(design, noise, shots=shots, seed=seed))
             tables.append(truth.gates_with_truth(result, noise))
             alarms += not result.diagnostics.model_fits
-        print(
-            f"{shots:,} shots: {covered(pd.concat(tables))}; {alarms} of {seeds} runs said to fit badly"
-        )
+        print(f"{shots:,} shots: {covered(pd.concat(tables))}; {alarms} of {seeds} alarms")
 
 
 def covered(table: pd.DataFrame) -> str:
@@ -103,9 +100,8 @@ def paper(seeds: int = 5) -> None:
                 estimates = paper_experiment.binomial_estimates(design, noise, samples, seed)
                 gaps = paper_experiment.distances(aces.fit(design, estimates, **options), noise)
                 found.append(np.quantile(gaps, 0.95))
-            print(
-                f"S = {samples:,}, {name}: {np.mean(found):.3%} ({min(found):.3%} to {max(found):.3%})"
-            )
+            span = f"{min(found):.3%} to {max(found):.3%}"
+            print(f"S = {samples:,}, {name}: {np.mean(found):.3%} ({span})")
 
 
 def plant(noise: aces.PauliNoise, rates: np.ndarray, seed: int) -> tuple[aces.PauliNoise, dict]:

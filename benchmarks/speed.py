@@ -122,16 +122,17 @@ def paper_matrix() -> dict[str, float]:
     def ours() -> None:
         _ = aces.Design.from_circuits(layout, circuits, inputs, twirl="dressed").matrix
 
-    def loop() -> None:
+    def loop(record: bool) -> None:
         for steps, each in zip(moments, paulis, strict=True):
             for pauli in each:
+                visits = []
                 for step in steps:
+                    if record:
+                        visits.append([(q, pauli[q]) for q in pauli.pauli_indices()])
                     pauli = pauli.after(step)
 
-    return {
-        name: min(timed(work)[1] for _ in range(5))
-        for name, work in [("ours", ours), ("loop", loop)]
-    }
+    jobs = {"ours": ours, "loop": lambda: loop(True), "bare": lambda: loop(False)}
+    return {name: min(timed(work)[1] for _ in range(5)) for name, work in jobs.items()}
 
 
 def collect() -> dict[str, float]:
@@ -180,7 +181,10 @@ def surface_rows() -> Iterator[Row]:
 
 
 def simulate_rows() -> Iterator[Row]:
-    one, two, more = (measure(willow, *each) for each in [(1, 10**7), (2, 10**7), (1, 10**8)])
+    # Timings drift on a shared machine, so take the median of runs on one and two cores in turn.
+    runs = [[measure.__wrapped__(willow, cores, 10**7) for cores in (1, 2)] for _ in range(5)]
+    one, two = (sorted(each, key=lambda run: run["seconds"])[2] for each in zip(*runs, strict=True))
+    more = measure(willow, 1, 10**8)
     ratio = one["cpu"] / one["stim"]
     text = f"{one['cpu']:.2f} s, {ratio:.2f}x"
     yield "`simulate`, willow_105, 10^7 shots: CPU", text, "2x FlipSimulator", ratio <= 2
@@ -208,14 +212,14 @@ def collect_rows() -> Iterator[Row]:
 
 def matrix_rows() -> Iterator[Row]:
     found = measure(paper_matrix)
-    ratio = found["loop"] / found["ours"]
-    text = f"{found['ours']:.3f} s, {ratio:.1f}x faster"
-    yield (
-        "the paper's 100-qubit circuits to design matrix",
-        text,
-        "5x `PauliString.after`",
-        ratio >= 5,
-    )
+    works = {
+        "loop": "the paper's circuits to design matrix, against a loop that notes each Pauli",
+        "bare": "the same, against a loop that notes nothing",
+    }
+    for key, work in works.items():
+        ratio = found[key] / found["ours"]
+        text = f"{found['ours']:.3f} s, {ratio:.1f}x faster than its {found[key]:.2f} s"
+        yield work, text, "5x `PauliString.after`", ratio >= 5
 
 
 def start_rows() -> Iterator[Row]:

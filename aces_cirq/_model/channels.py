@@ -136,13 +136,17 @@ class Channels:
 
     def per_family(self, local: Callable[[Family], np.ndarray]) -> sparse.csr_array:
         """Returns the block-diagonal matrix that applies `local(family)` to each channel."""
-        blocks = [
-            sparse.kron(sparse.eye_array(len(f)), sparse.csr_array(local(f)), format="coo")
-            for f in self.families
-        ]
-        matrix = sparse.block_diag(blocks, format="csr")
-        matrix.eliminate_zeros()
-        return matrix
+        lengths, columns, values, width = [], [], [], 0
+        for family in self.families:
+            block = local(family)
+            row, column = np.nonzero(block)
+            lengths.append(np.tile(np.bincount(row, minlength=len(block)), len(family)))
+            columns.append(np.add.outer(width + block.shape[1] * np.arange(len(family)), column))
+            values.append(np.tile(block[row, column], len(family)))
+            width += block.shape[1] * len(family)
+        pointers = np.append(0, np.concatenate(lengths).cumsum()).astype(np.int32)
+        entries = np.concatenate(values), np.concatenate(columns, axis=None, dtype=np.int32)
+        return sparse.csr_array((*entries, pointers), shape=(len(pointers) - 1, width))
 
     @functools.cached_property
     def qubit_labels(self) -> np.ndarray:

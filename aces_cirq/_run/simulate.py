@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import concurrent.futures
+import contextlib
 import functools
 import itertools
 from collections.abc import Iterator
@@ -17,14 +18,14 @@ from aces_cirq._model.channels import Channels
 from aces_cirq._model.noise import PauliNoise, check_noise
 from aces_cirq._pauli import batch
 from aces_cirq._progress import progress
-from aces_cirq._run.stim_task import Part, Task, count_flips
+from aces_cirq._run import workers
+from aces_cirq._run.stim_task import Part, Task
 
 # Work is counted in qubits times shots. How it is cut decides the random streams, so the cuts must
 # not depend on the executor.
-_TASK_WORK = 2**26
+_TASK_WORK = 2**25
 _LEAST_TASK_SHOTS = 2**16
 _PARALLEL_WORK = 5 * 10**8  # Below this, starting processes costs more than they save.
-_TASKS_IN_FLIGHT = 512
 
 
 def simulate(
@@ -57,12 +58,16 @@ def simulate(
     allotted = design._settings.allot(shots)
     seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
     tasks = _tasks(design, *noise._on(design._channels), allotted, whole_number("seed", seed))
-    if executor is None and int(shots) * design._circuits.num_qubits >= _PARALLEL_WORK:
-        executor = _every_core()
+    large = executor is None and int(shots) * design._circuits.num_qubits >= _PARALLEL_WORK
+    pool = workers.every_core() if large else contextlib.nullcontext(executor)
     lines = design._lines
     flips = np.zeros(len(lines), dtype=np.int64)
-    with progress("Sampling", int(shots), "shots") as bar:
-        for task, counts in _run(tasks, executor):
+    with (
+        pool as chosen,
+        contextlib.closing(workers.run(tasks, chosen)) as done,
+        progress("Sampling", int(shots), "shots") as bar,
+    ):
+        for task, counts in done:
             for part, count in zip(task.parts, counts, strict=True):
                 flips[lines.span(part.setting)] += count
                 bar.update(part.shots)
@@ -76,17 +81,6 @@ def simulate(
 def binomial_error(eigenvalue: np.ndarray, shots: np.ndarray) -> np.ndarray:
     """Returns the shot noise of an estimate. With no flip seen it is that of half a flip."""
     return np.sqrt(np.maximum(1 - eigenvalue**2, 2 / shots) / shots)
-
-
-def _every_core() -> concurrent.futures.Executor | None:
-    # Unlike the standard pools, loky's neither forks nor needs a __main__ guard in the script.
-    import multiprocessing
-
-    import loky
-
-    if loky.cpu_count() < 2 or multiprocessing.current_process().daemon:
-        return None
-    return loky.get_reusable_executor(min(loky.cpu_count(), 16))
 
 
 def _tasks(
@@ -127,24 +121,3 @@ def _padded(paulis: batch.Paulis) -> np.ndarray:
     places = paulis.data.astype(np.int32) * paulis.shape[1] + paulis.indices
     result[np.arange(result.shape[1]) < weights[:, None]] = places
     return result
-
-
-def _run(
-    tasks: Iterator[Task], executor: concurrent.futures.Executor | None
-) -> Iterator[tuple[Task, list[np.ndarray]]]:
-    if executor is None:
-        yield from ((task, count_flips(task)) for task in tasks)
-        return
-    pending: list[tuple[Task, concurrent.futures.Future]] = []
-    try:
-        for task in tasks:
-            pending.append((task, executor.submit(count_flips, task)))
-            while pending and (len(pending) >= _TASKS_IN_FLIGHT or pending[0][1].done()):
-                yield pending[0][0], pending[0][1].result()
-                del pending[0]
-        while pending:
-            yield pending[0][0], pending[0][1].result()
-            del pending[0]
-    finally:
-        for _, future in pending:
-            future.cancel()

@@ -14,17 +14,8 @@ import aces_cirq as aces
 from aces_cirq._design.covariance import Covariance
 from aces_cirq._run import simulate as simulation
 
-COLUMNS = [
-    "circuit",
-    "setting",
-    "input",
-    "input_qubits",
-    "output",
-    "output_qubits",
-    "eigenvalue",
-    "std_error",
-    "shots",
-]
+COLUMNS = ["circuit", "setting", "input", "input_qubits", "output", "output_qubits"]
+COLUMNS += ["eigenvalue", "std_error", "shots"]
 ROW = ["circuit", "input", "input_qubits"]
 
 
@@ -126,6 +117,9 @@ def test_a_seed_gives_the_same_estimates_on_any_executor(small, monkeypatch):
         pd.testing.assert_frame_equal(found, expected)
     monkeypatch.setattr(simulation, "_PARALLEL_WORK", 1)
     pd.testing.assert_frame_equal(aces.simulate(*small, shots=10**5, seed=7), expected)
+    with concurrent.futures.ThreadPoolExecutor(1) as thread:  # Beside a thread, it must not fork.
+        found = thread.submit(aces.simulate, *small, shots=10**5, seed=7).result()
+    pd.testing.assert_frame_equal(found, expected)
     unseeded = aces.simulate(*small, shots=10**5)
     pd.testing.assert_frame_equal(
         aces.simulate(*small, shots=10**5, seed=unseeded.attrs["seed"]), unseeded
