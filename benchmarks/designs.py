@@ -10,16 +10,16 @@ import time
 import warnings
 from pathlib import Path
 
-import cirq
 import cirq_google
 import numpy as np
-import pandas as pd
 import stim
 
 import aces_cirq as aces
 from aces_cirq._design.merit import basic_shot_ns, mean_shot_ns
 
-GATE = ["gate", "qubits", "context"]
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import truth
+from truth import GATE
 
 
 def reference(name):
@@ -49,27 +49,13 @@ def surface_code(distance, shots, runs):
     better = optimise(design, noise)
     print(f"  predicted F = {better.merit(noise):.3f}")
     budget = shots * mean_shot_ns(better) / basic_shot_ns(better._circuits)
-    truth, figures = noise.eigenvalues.query("gate != 'PREP'"), []
+    true, figures = noise.eigenvalues.query("gate != 'PREP'"), []
     for seed in range(runs):
         estimates = aces.simulate(better, noise, shots=shots, seed=seed)
         fitted = aces.fit(better, estimates, prep="ideal").eigenvalues
-        both = truth.merge(fitted, on=[*GATE, "pauli"])
+        both = true.merge(fitted, on=[*GATE, "pauli"])
         figures.append(np.sqrt(budget * ((both.eigenvalue_x - both.eigenvalue_y) ** 2).mean()))
     print(f"  sampled F = {np.mean(figures):.3f}, the mean of {runs} at {shots:,} shots")
-
-
-def papers_design():
-    directory = reference("flammia_100")
-    layout = aces.load_layout(directory / "layout.toml")
-    circuits = [stim.Circuit.from_file(path) for path in sorted(directory.glob("circuit_*.stim"))]
-    rows = pd.read_csv(directory / "design_matrix.csv.gz")
-    inputs = [[] for _ in circuits]
-    for circuit, letters, qubits in (
-        rows[["circuit", "input", "input_qubits"]].drop_duplicates().values
-    ):
-        line = [cirq.LineQubit(int(label[1:])) for label in qubits.split()]
-        inputs[circuit].append(cirq.PauliString(dict(zip(line, letters, strict=True))))
-    return aces.Design.from_circuits(layout, circuits, inputs, twirl="dressed")
 
 
 def distance_percentile(design, noise, shots, method):
@@ -82,7 +68,7 @@ def distance_percentile(design, noise, shots, method):
 
 
 def line_100(shots=10**7):
-    design = papers_design()
+    design, _ = truth.reference_design(reference("flammia_100"))
     rates = {"one_qubit": 0.0015, "two_qubit": 0.0036, "readout": 0.031 * 2 / 3}
     noise = aces.PauliNoise.random(design, **rates, seed=0)
     print(f"  {shots:,} shots; the paper's design has {len(design.settings)} settings")

@@ -15,7 +15,7 @@ import numpy as np
 
 from aces_cirq._design.design import Design
 from aces_cirq._design.inputs import Inputs
-from aces_cirq._design.settings import Rows, Settings, _colours
+from aces_cirq._design.settings import Rows, Settings, qubit_colours
 from aces_cirq._design.spreading import spreading_settings
 from aces_cirq._device import gates
 from aces_cirq._device.moments import Circuits, Moment, stages_of, with_twirl_moments
@@ -137,7 +137,7 @@ class Proposer:
             }
         self._spanning = functools.cache(self._find_inputs)
         self._may_spread = spreading and not self._inputs.correlated
-        colours = _colours(design.layout)
+        colours = qubit_colours(design.layout)
         self._spreading = functools.lru_cache(maxsize=512)(
             lambda sequence: spreading_settings([self._moments[k] for k in sequence], colours)
         )

@@ -13,6 +13,7 @@ import pandas as pd
 
 from aces_cirq._design import merit
 from aces_cirq._design.settings import LEAST_SHOTS
+from aces_cirq._design.weighting import SIGNAL
 from aces_cirq._device.gates import TWO_QUBIT
 from aces_cirq._errors import DesignError, did_you_mean, first_few
 from aces_cirq._limits import MAX_SHOTS
@@ -22,7 +23,6 @@ from aces_cirq._model.noise import PauliNoise
 if TYPE_CHECKING:
     from aces_cirq._design.design import Design
 
-_SIGNAL_SIGMAS = 4  # The fit drops a line that is nearer to zero than this.
 _NO_ERROR = 1e-9
 _NEAR_ENOUGH = 0.98
 
@@ -126,7 +126,7 @@ class _Planner:
         each = design._settings.allot(shots)
         signal = np.exp(-self._expected.decay)
         noise = np.sqrt(np.maximum(1 - signal**2, 0) / each[design._lines.setting])
-        kept = np.flatnonzero(signal > _SIGNAL_SIGMAS * noise)
+        kept = np.flatnonzero(signal > SIGNAL * noise)
         errors = np.full(len(channels), np.inf)
         if len(kept):
             solver = merit.Prediction(design, self._expected, each, kept=kept).solver

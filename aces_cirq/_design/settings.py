@@ -140,7 +140,7 @@ def find_lines(rows: Rows, outputs: batch.Paulis, settings: Settings) -> Lines:
 
 def pack(layout: Layout, rows: Rows, outputs: batch.Paulis) -> Settings:
     """Returns few settings that together yield every row, with equal shares of the shots."""
-    colours = _colours(layout)
+    colours = qubit_colours(layout)
     packed: dict[bytes, np.ndarray] = {}
     bases = []
     for circuit in range(rows.circuit[-1] + 1):
@@ -158,7 +158,7 @@ def pack(layout: Layout, rows: Rows, outputs: batch.Paulis) -> Settings:
     return Settings(circuits, prepare, measure, np.full(len(circuits), 1 / len(circuits)))
 
 
-def _colours(layout: Layout) -> np.ndarray:
+def qubit_colours(layout: Layout) -> np.ndarray:
     """Colours the qubits so that coupled ones differ."""
     colours = layout._coordinates.sum(axis=1) % 2
     if (colours[layout._couplers[:, 0]] == colours[layout._couplers[:, 1]]).any():

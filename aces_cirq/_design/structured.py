@@ -10,7 +10,7 @@ import numpy as np
 from aces_cirq._design.design import Design, check_rows
 from aces_cirq._design.layers import Layer, device_layers, distinct
 from aces_cirq._design.probes import Generator
-from aces_cirq._design.settings import Rows
+from aces_cirq._design.settings import Rows, Settings
 from aces_cirq._device import gates
 from aces_cirq._device.layout import Layout
 from aces_cirq._device.moments import TWIRLS, Circuits, Moment, check_depth, with_twirl_moments
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     import stim
 
 DEFAULT_MAX_DEPTH = 64
+
+_AMPLIFYING_DEPTH = 12
+_SHARE_WHERE_AMPLIFIED = 0.15
 
 
 def make_design(
@@ -71,7 +74,25 @@ def make_design(
     circuits = Circuits.build(layout, twirl, [p.moments for p in probes], generator.moments)
     shares = np.array([probe.share for probe in probes]) / circuits.durations_ns
     design = Design(circuits, model, Rows.of([probe.inputs for probe in probes]), shares=shares)
+    if circuit is None and max_depth >= _AMPLIFYING_DEPTH and model.context != "previous":
+        design._settings = _favouring_support_changes(design)
     return design if max_depth > 1 or model.groups or model.crosstalk else _as_published(design)
+
+
+def _favouring_support_changes(design: Design) -> Settings:
+    """Moves the shots of each single two-qubit moment to the settings that nothing can replace.
+
+    No repetition tells XI from XZ, or any Pauli from an image on other qubits. The rows that keep
+    their weight, such as XX to YY, are amplified elsewhere and are needed here only for rank.
+    """
+    settings, lines, circuits = design._settings, design._lines, design._circuits
+    changes = design._rows.weight != np.diff(design._trace.outputs.indptr)
+    telling = np.bincount(lines.setting, changes[lines.row], len(settings)) > 0
+    single = (circuits.depths == 1) & (np.bincount(settings.circuit, telling) > 0)
+    shares = np.where(single[settings.circuit] & ~telling, _SHARE_WHERE_AMPLIFIED, 1)
+    means = np.bincount(settings.circuit, shares) / np.bincount(settings.circuit)
+    fraction = settings.fraction * shares / means[settings.circuit]
+    return dataclasses.replace(settings, fraction=fraction)
 
 
 def _as_published(design: Design) -> Design:

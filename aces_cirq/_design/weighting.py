@@ -12,6 +12,8 @@ from aces_cirq._linalg.least_squares import scale_both, scale_rows
 from aces_cirq._pauli import batch
 
 METHODS = ("ols", "wls", "gls")
+SIGNAL = 4.0
+"""A line is used if its eigenvalue stands this many standard errors above zero."""
 
 _NEIGHBOURS = 14  # Enough for the 15 rows that four qubits yield in one setting.
 _NEGLIGIBLE = 0.02  # As a share of a whitened line's standard deviation.

@@ -14,6 +14,7 @@ from aces_cirq._design.settings import Lines
 from aces_cirq._errors import DataError, LayoutError, did_you_mean, first_few
 from aces_cirq._linalg.dissection import ranges
 from aces_cirq._pauli import algebra, batch
+from aces_cirq._run.simulate import binomial_error
 
 REQUIRED = ("circuit", "input", "input_qubits", "eigenvalue")
 NUMERIC = ("circuit", "setting", "eigenvalue", "std_error", "shots", "run_order")
@@ -42,6 +43,16 @@ class Data:
     shots: np.ndarray
     variance: np.ndarray
     run_order: np.ndarray | None
+
+    @property
+    def shot_variance(self) -> np.ndarray:
+        """The variance of each estimate from its shots alone, at no less than half a flip."""
+        return binomial_error(self.value, self.shots) ** 2
+
+    @property
+    def overdispersion(self) -> np.ndarray:
+        """Each estimate's variance over that of its shots."""
+        return self.variance / self.shot_variance
 
 
 class _Table:

@@ -15,6 +15,7 @@ from aces_cirq._model import names
 from aces_cirq._pauli import batch
 
 _TOLERATED_EXCESS = 1.1  # The weights themselves are no better than this.
+_CLEAR_SCATTER = 2.0
 _CHUNK_LINES = 200_000
 _KINDS = ("one-qubit gate", "multi-qubit gate", "readout")
 
@@ -88,27 +89,21 @@ def misfit(solution: Solution, draws: np.ndarray) -> Misfit:
     noise = sparse.eye_array(len(solution.y), format="csr") if noise is None else noise
     blocks = range(0, matrix.shape[0], _CHUNK_LINES)
     leverage = np.concatenate([rms(matrix[k : k + _CHUNK_LINES] @ draws) ** 2 for k in blocks])
-    undetermined = solution.system.undetermined
-    rank = matrix.shape[1] - undetermined.sum()
-    rank += (
-        min(np.count_nonzero(matrix @ undetermined), round(leverage.sum()) - rank)
-        * undetermined.any()
-    )
-    freedom = max(len(leverage) - int(rank), 0)
     left = np.maximum(1 - leverage / noise.diagonal(), 0)
-    left *= freedom / (left.sum() or 1)
-
+    if not solution.lost.any():
+        left *= (matrix.shape[0] - matrix.shape[1]) / (left.sum() or 1)  # The sum is known exactly.
     # Lines whose noise is not known test nothing.
     testable = ~solution.meets_lost[used]
     left *= testable
     freedom = round(left.sum())
+
     squares = testable * solution.residuals**2 / noise.diagonal()
+    # Coherent errors scatter some lines of a pool far more than others, which is no misfit.
+    pooled, own = problem.scatter[used] ** 2, problem.data.overdispersion[used]
+    squares /= np.where(pooled > _CLEAR_SCATTER, np.maximum(own / pooled, 1), 1)
     # A line that rests on a few rare events has heavier tails than a normal variable.
-    step = (
-        4
-        * solution.weighting.transform.diagonal()
-        / (problem.data.shots[used] * np.exp(-solution.seen.b))
-    )
+    step = 4 * solution.weighting.transform.diagonal() * np.exp(solution.seen.b)
+    step /= problem.data.shots[used]
     overlap = (noise * noise).sum(axis=1) / noise.diagonal() ** 2
     variance = left * (2 * overlap + np.minimum(step**2, 4))
     subjects = problem.subjects[np.flatnonzero(used)].T

@@ -10,16 +10,13 @@ from scipy import sparse
 
 from aces_cirq._design.covariance import Covariance
 from aces_cirq._design.design import Design
-from aces_cirq._design.weighting import Weighting, weigh
+from aces_cirq._design.weighting import SIGNAL, Weighting, weigh
 from aces_cirq._errors import DataError
 from aces_cirq._fit.data import Data
 from aces_cirq._fit.gauge import Choice, Gauge, rms
 from aces_cirq._linalg.least_squares import LeastSquares, scale_both
 from aces_cirq._model import names, tables
 from aces_cirq._pauli import batch
-
-SIGNAL = 4.0
-"""A line is used if its eigenvalue stands this many standard errors above zero."""
 
 _PSEUDO_FLIPS = 0.5  # Added to each line's variance, so that rare errors get finite weights.
 _EVEN_SHARE = 0.05  # Of each gate's error, spread over all its Paulis for the same reason.
@@ -101,8 +98,7 @@ class Problem:
         data = self.data
         key = self.design._rows.circuit[data.lines.row] * len(self.channels) + self.subject
         pool = np.unique(key, return_inverse=True)[1]
-        binomial = np.maximum(1 - data.value**2, 2 / data.shots) / data.shots
-        ratio = np.bincount(pool, data.variance) / np.bincount(pool, binomial)
+        ratio = np.bincount(pool, data.variance) / np.bincount(pool, data.shot_variance)
         return np.sqrt(np.maximum(ratio, 1))[pool]
 
     @property
@@ -206,7 +202,7 @@ def _has_signal(data: Data) -> np.ndarray:
 
 
 def _as_measured(data: Data) -> Observations:
-    variance = np.maximum(data.variance, (1 - data.value**2) / data.shots) + 4 / data.shots**2
+    variance = np.maximum(data.variance, data.shot_variance) + 4 / data.shots**2
     used = _has_signal(data)
     if not used.any():
         raise DataError(

@@ -4,7 +4,7 @@ import cirq
 import numpy as np
 import pytest
 import stim
-from design.devices import TYPICAL, surface_code_round
+from design.cases import TYPICAL, surface_code_round
 
 import aces_cirq as aces
 from aces_cirq._design import merit

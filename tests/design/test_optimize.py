@@ -3,7 +3,7 @@ import re
 import cirq
 import numpy as np
 import pytest
-from design.devices import MODELS, TYPICAL, irregular_layout, random_circuit, surface_code_round
+from design.cases import MODELS, TYPICAL, irregular_layout, random_circuit, surface_code_round
 
 import aces_cirq as aces
 from aces_cirq._design import merit, patch, search

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from design.devices import TYPICAL
+from design.cases import TYPICAL
 
 import aces_cirq as aces
 

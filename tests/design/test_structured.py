@@ -1,7 +1,7 @@
 import cirq
 import numpy as np
 import pytest
-from design.devices import MODELS, irregular_layout, random_circuit
+from design.cases import MODELS, irregular_layout, random_circuit
 
 import aces_cirq as aces
 
