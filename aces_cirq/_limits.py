@@ -10,3 +10,7 @@ MAX_GROUP_QUBITS = 4
 MAX_LAYOUT_BYTES = 16 * 2**20
 MAX_FILE_BYTES = 4 * 2**30
 """Any other file that is read: a table, a stored design or a result."""
+MAX_VISITS = 400_000_000
+"""Channels met by all rows together, with repetition folded. It is counted as the rows spread."""
+MAX_COUPLED_PARAMETERS = 25_000
+"""The side of the largest dense block of the fit."""

@@ -60,20 +60,16 @@ def covered(table: pd.DataFrame) -> str:
 
 
 def device(seeds: int = 40) -> None:
-    layout, true = aces.load_layout("grid_2x2"), devices.realistic_device()
+    layout = aces.load_layout("grid_2x2")
     qubit = {truth.label(q): q for q in layout.qubits}
-    for shots in (10**5, 4 * 10**6, 10**7):
+    for even, shots in [(True, 4 * 10**6), (False, 10**5), (False, 4 * 10**6), (False, 10**7)]:
         tables, distances, alarms = [], [], 0
         for seed in range(seeds):
-            result = aces.characterize(
-                devices.realistic_device(seed=seed), layout, shots=shots, seed=seed
-            )
+            true = devices.realistic_device(seed=seed, even=even)
+            result = aces.characterize(true, layout, shots=shots, seed=seed)
             alarms += not result.diagnostics.model_fits or result.diagnostics.drifted
             tables.append(result.gates.query("gate not in ['M', 'IDLE']"))
-            for text, errors in result.pauli_errors.query("gate == 'CZ'").groupby("qubits"):
-                known = errors.pauli.map(true.pauli_errors(*map(qubit.get, text.split())))
-                gaps = errors.probability - known
-                distances.append((gaps.abs().sum() + abs(gaps.sum())) / 2 / known.sum())
+            distances.append(truth.cz_distances(result, true))
         table = pd.concat(tables)
         table["true"] = [
             (true.prep_error if gate == "PREP" else true.error_rate)(*map(qubit.get, text.split()))
@@ -82,8 +78,10 @@ def device(seeds: int = 40) -> None:
         table = table.eval("miss = error_rate - true").eval("z = miss / std_error")
         cz, prep = table.query("gate == 'CZ'"), table.query("gate == 'PREP'")
         print(
-            f"{shots:,} shots: CZ rates {truth.rms(cz.miss / cz.true):.2%} rms; distance "
-            f"{np.mean(distances):.2f} of the rate, at most {max(distances):.2f}; preparation "
+            f"{'even' if even else 'random'}, {shots:,} shots: "
+            f"CZ rates {truth.rms(cz.miss / cz.true):.2%} rms; distance "
+            f"{np.mean(distances):.2f} of the rate, at most {np.max(distances):.2f}, over 0.25 "
+            f"in {(np.max(distances, axis=1) > 0.25).sum()} runs; preparation "
             f"within {prep.miss.abs().max():.4f}, and in its gauge interval "
             f"{prep.true.between(prep.gauge_lower, prep.gauge_upper).mean():.0%}; "
             f"{covered(table)}; {alarms} of {seeds} runs raised an alarm"

@@ -213,17 +213,19 @@ def _apply(matrix, state, targets, n):
     return (matrix @ moved).reshape(shape).transpose(back).reshape(len(state), -1)
 
 
-def realistic_device(qubits=None, *, seed=0, **changes):
+def realistic_device(qubits=None, *, seed=0, even=False, **changes):
     """Returns a 2x2 chip with CZ errors near 0.6%, 0.8% preparation error and 1%/5% readout.
 
     A CZ's error is part stochastic, part coherent (a conditional phase and a swap angle) and part
-    amplitude damping. `seed` changes the shots alone, and `changes` go to `Device`.
+    amplitude damping. The stochastic part is split over the Paulis at random, or else `even`ly.
+    `seed` changes the shots alone, and `changes` go to `Device`.
     """
     qubits = sorted(qubits or cirq.GridQubit.rect(2, 2))
     rng = np.random.default_rng(2024)
 
     def stochastic(size, total):
         shares = rng.dirichlet(np.ones(4**size - 1))
+        shares = np.full_like(shares, shares.mean()) if even else shares
         return dict(zip(labels(size)[1:], total * rng.uniform(0.8, 1.2) * shares, strict=True))
 
     two_qubit = {}

@@ -121,6 +121,16 @@ def errors_with_truth(result, noise):
     return table.assign(z=(table.raw_probability - table.true) / table.std_error)
 
 
+def cz_distances(result, device):
+    """Returns each CZ's total variation distance from a test device's, as a share of its rate."""
+    qubit, distances = {label(q): q for q in device.qubits}, []
+    for text, errors in result.pauli_errors.query("gate == 'CZ'").groupby("qubits"):
+        true = errors.pauli.map(device.pauli_errors(*map(qubit.get, text.split())))
+        gaps = errors.probability - true
+        distances.append((gaps.abs().sum() + abs(gaps.sum())) / 2 / true.sum())
+    return distances
+
+
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 

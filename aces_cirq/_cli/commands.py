@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -125,7 +126,8 @@ def _fit_and_save(
     from aces_cirq._report import page, storage
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AcesWarning)  # The summary says the same.
+        if sys.stdout.isatty():
+            warnings.simplefilter("ignore", AcesWarning)  # The summary says the same, right there.
         result = aces.fit(design, estimates, method=options.method, prep=options.prep)
     storage.save(result, out, {"report.html": page.render(result)})
     return result

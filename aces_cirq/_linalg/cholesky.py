@@ -15,6 +15,8 @@ import threadpoolctl
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
+from aces_cirq._errors import DesignError
+from aces_cirq._limits import MAX_COUPLED_PARAMETERS
 from aces_cirq._linalg.dissection import Nodes, dissect, ranges
 
 _P = ParamSpec("_P")
@@ -60,6 +62,13 @@ class Cholesky:
     def __init__(self, matrix: sparse.csr_array, nodes: Nodes) -> None:
         self._nodes = nodes
         self._order, self._fronts = dissect(matrix, nodes)
+        widest = max(front.end - front.begin + len(front.boundary) for front in self._fronts)
+        if widest > MAX_COUPLED_PARAMETERS:
+            raise DesignError(
+                f"The design couples {widest:,} parameters to each other, over the limit of "
+                f"{MAX_COUPLED_PARAMETERS:,}. Use circuits that spread Paulis less, a simpler "
+                "model, or layout.subset to take the chip in parts."
+            )
         self._factors: list[tuple[np.ndarray, np.ndarray]] = []
         self._places: dict[int, np.ndarray] = {}  # Of a front's boundary in its parent.
         rank = np.argsort(self._order)

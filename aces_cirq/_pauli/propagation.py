@@ -13,6 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from aces_cirq._errors import DesignError
+from aces_cirq._limits import MAX_VISITS
 from aces_cirq._pauli import batch
 from aces_cirq._pauli.batch import Paulis
 
@@ -163,7 +165,7 @@ def propagate(
     minus_signs = np.zeros(size, np.int64)
     finished = []
     visits: list[tuple[np.ndarray, ...]] = [(np.zeros(0, np.int32),) * 3]
-    time = 0
+    time = met = 0
     while True:
         active = int(np.searchsorted(steps_left, -time))
         end = pointers[active]
@@ -178,6 +180,11 @@ def propagate(
         placed = Paulis((letters[:end], cells, pointers), shape=(active, gate.size))
 
         local = placed @ incidence
+        if (met := met + local.nnz) > MAX_VISITS:
+            raise DesignError(
+                f"The inputs spread so far that they meet over {MAX_VISITS:,} gates, which is the "
+                "limit. Use shallower or mirrored circuits, or fewer inputs."
+            )
         rows = batch.row_of_entries(local)
         visits.append((order[rows], before_slot[local.indices] + local.data, weight[rows]))
 

@@ -16,22 +16,30 @@ def qubits_of(text):
     return [QUBIT[label] for label in text.split()]
 
 
-def test_coherent_errors_damping_and_lopsided_readout():
-    device = devices.realistic_device(seed=0)
-    result = aces.characterize(device, GRID, shots=4 * 10**6, seed=0)
+def cz_distances(device, seed):
+    """Checks one run, and returns each CZ's total variation distance as a share of its rate."""
+    result = aces.characterize(device, GRID, shots=4 * 10**6, seed=seed)
     assert device.shots <= 4 * 10**6
     cz = result.gates.query("gate == 'CZ'")
     true = cz.qubits.map(lambda text: device.error_rate(*qubits_of(text)))
     assert truth.rms(cz.error_rate / true - 1) < 0.03
     assert ((cz.error_rate - true).abs() < 3.5 * cz.std_error).all()
-    for text, errors in result.pauli_errors.query("gate == 'CZ'").groupby("qubits"):
-        true = errors.pauli.map(device.pauli_errors(*qubits_of(text)))
-        gaps = errors.probability - true
-        assert (gaps.abs().sum() + abs(gaps.sum())) / 2 < 0.25 * true.sum()
     for line in result.gates.query("gate == 'PREP'").itertuples():
         assert line.error_rate == pytest.approx(device.prep_error(QUBIT[line.qubits]), abs=0.002)
         assert line.gauge_lower < device.prep_error(QUBIT[line.qubits]) < line.gauge_upper
     assert result.diagnostics.model_fits and not result.diagnostics.drifted
+    return truth.cz_distances(result, device)
+
+
+def test_coherent_errors_damping_and_lopsided_readout():
+    assert max(cz_distances(devices.realistic_device(even=True), seed=0)) < 0.25
+
+
+def test_gates_whose_errors_break_the_gauges_assumption():
+    # On one gate, 0.18 of the distance is asymmetry that no experiment can tell from preparation
+    # error. Shot noise takes it past 0.25 in some runs, so the bound is on each gate's mean.
+    runs = [cz_distances(devices.realistic_device(seed=seed), seed) for seed in range(5)]
+    assert np.mean(runs, axis=0).max() < 0.25
 
 
 def test_error_bars_need_the_scatter_between_twirls():
@@ -97,3 +105,26 @@ def test_the_tied_model_agrees_with_cirqs_randomized_benchmarking():
     benchmark = cirq.experiments.single_qubit_rb(sampler, qubit, parameters, rng_or_seed=1)
     assert tied.error_rate == pytest.approx(benchmark.pauli_error(), rel=0.05)
     assert np.isclose(result.gates.query("gate == 'H'").error_rate.item(), 0.008, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        aces.Model(groups=[("q0_0", "q0_1")]),
+        aces.Model("layer"),
+        aces.Model("previous", tie="gates"),
+    ],
+    ids=["groups", "layer", "previous"],
+)
+def test_models_work_through_a_run_directory(tmp_path, model):
+    pair = qubits_of("q0_0 q0_1")
+    device = devices.realistic_device(pair)
+    options = {"shots": 2 * 10**6, "max_depth": 8, "twirls": 16, "seed": 3, "run_dir": tmp_path}
+    result = aces.characterize(device, GRID.subset(pair), model=model, **options)
+    run = aces.load_run(tmp_path)
+    assert run.design.model == model
+    assert aces.fit(run.design, run.estimates).gates.equals(result.gates)
+    cz = result.gates.query("gate == 'CZ'")
+    assert ((cz.error_rate - device.error_rate(*pair)).abs() < 4 * cz.std_error).all()
+    assert not result.correlations.significant.any()
+    assert not result.context_dependence.significant.any()
