@@ -83,10 +83,12 @@ class GateTables:
         channels, choice = self._channels, self._estimate.choice
         bounds = np.full((2, len(channels)), np.nan)
         if choice is not None:
-            prep = channels.families[-1]
-            base = self._estimate.solution.logs[prep.slots]
-            for bound, eta in zip(bounds, (choice.lower, choice.upper), strict=True):
-                bound[prep.channels] = -np.expm1(-np.maximum(base + eta, 0))[algebra.Z - 1 :: 3] / 2
+            solution = self._estimate.solution
+            single = np.flatnonzero(channels.where(names.is_spam) & (channels.size == 1))
+            slots = channels.start[single] + algebra.Z - 1
+            shift = solution.problem.gauge.shift[slots]
+            ends = [solution.logs[slots] - shift @ eta for eta in (choice.lower, choice.upper)]
+            bounds[:, single] = -np.expm1(-np.sort(np.maximum(ends, 0), axis=0)) / 2
         each = np.arange(len(channels))
         table = channels.frame(each).assign(
             error_rate=self.rate,

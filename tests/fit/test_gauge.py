@@ -27,6 +27,9 @@ def test_preparation_error_is_found_and_spoils_nothing(run):
     assert len(prep) == 9 and (prep.error_rate - prep.true).abs().max() < 0.002
     assert prep.true.between(prep.gauge_lower, prep.gauge_upper).all()
     assert prep.error_rate.between(prep.gauge_lower, prep.gauge_upper).all()
+    readout = gates.query("gate == 'M'")
+    assert readout.error_rate.between(readout.gauge_lower, readout.gauge_upper).all()
+    assert readout.true.between(readout.gauge_lower, readout.gauge_upper).all()
     assert (prep.gauge_upper - prep.gauge_lower).max() < 0.006
     assert cz_distance(result, noise) < 0.15
 
