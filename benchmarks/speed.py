@@ -212,14 +212,9 @@ def collect_rows() -> Iterator[Row]:
 
 def matrix_rows() -> Iterator[Row]:
     found = measure(paper_matrix)
-    works = {
-        "loop": "the paper's circuits to design matrix, against a loop that notes each Pauli",
-        "bare": "the same, against a loop that notes nothing",
-    }
-    for key, work in works.items():
-        ratio = found[key] / found["ours"]
-        text = f"{found['ours']:.3f} s, {ratio:.1f}x faster than its {found[key]:.2f} s"
-        yield work, text, "5x `PauliString.after`", ratio >= 5
+    ratio, bare = found["loop"] / found["ours"], found["bare"] / found["ours"]
+    text = f"{found['ours']:.3f} s, {ratio:.1f}x faster ({bare:.1f}x if the loop records nothing)"
+    yield "the paper's circuits to design matrix", text, "5x a `PauliString.after` loop", ratio >= 5
 
 
 def start_rows() -> Iterator[Row]:

@@ -176,8 +176,11 @@ class Design:
         Here x is -log of the gates' eigenvalues, or a crosstalk rate, and b is -log of the
         circuits' eigenvalues.
         """
-        basis = self._parameters.basis[:, : self._parameters.num_fitted]
-        return (self._trace.counts @ basis).sorted_indices()
+        counts, width = self._trace.counts, self._channels.families[-1].slots.start
+        if self.model.tie or self.model.crosstalk:  # Otherwise each slot is its own parameter.
+            counts, width = counts @ self._parameters.basis, self._parameters.num_fitted
+        # Going through columns sorts each row in linear time.
+        return counts.tocsc()[:, :width].tocsr().astype(float)
 
     def to_frame(self) -> pd.DataFrame:
         """Returns one line for each non-zero of `matrix`.

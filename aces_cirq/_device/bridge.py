@@ -99,7 +99,8 @@ class CircuitReader:
         self._index = {qubit: index for index, qubit in enumerate(layout.qubits)}
         self._couplers = set(map(tuple, layout._couplers.tolist()))
         self._native = {gates.TWO_QUBIT[name] for name in layout.two_qubit_gates}
-        # Keyed by identity, since hashing a Cirq gate is slow. The values keep the objects alive.
+        # Keyed by identity, since hashing in Cirq is slow. Each object is kept alive here.
+        self._same_qubit = {id(qubit): index for qubit, index in self._index.items()}
         self._gates: dict[int, tuple[int, object]] = {}
         self._moments: dict[int, tuple[Moment, object]] = {}
 
@@ -123,7 +124,7 @@ class CircuitReader:
                     "ACES measures once, at the end: remove it, or end the circuit there."
                 )
             if id(moment) not in self._moments:
-                converted, measurements = self._moment(moment, f"{name}, moment {position}")
+                converted, measurements = self.moment(moment, f"{name}, moment {position}")
                 if measurements:
                     measured |= {q: (position, op) for op in measurements for q in op.qubits}
                     result += [converted] if len(measurements) < len(moment) else []
@@ -132,14 +133,15 @@ class CircuitReader:
             result.append(self._moments[id(moment)][0])
         return result
 
-    def _moment(self, moment: cirq.Moment, where: str) -> tuple[Moment, list[cirq.Operation]]:
-        index, known = self._index, self._gates
+    def moment(self, moment: cirq.Moment, where: str) -> tuple[Moment, list[cirq.Operation]]:
+        """Returns a moment's gates, and its measurements."""
+        index, same, known = self._index, self._same_qubit.get, self._gates.get
         numbers, partner = bytearray([gates.IDLE]) * len(index), list(range(len(index)))
         measurements = []
         for operation in moment.operations:
             gate, qubits = operation.gate, operation.qubits
             try:
-                if id(gate) not in known:
+                if (found := known(id(gate))) is None:
                     if cirq.is_measurement(operation):
                         measurements.append(operation)
                         continue
@@ -147,12 +149,15 @@ class CircuitReader:
                         for qubit in qubits:
                             numbers[index[qubit]] = gates.IDENTITY
                         continue
-                    known[id(gate)] = self._number(gate), gate
-                number = known[id(gate)][0]
+                    found = self._gates[id(gate)] = self._number(gate), gate
+                number = found[0]
                 if len(qubits) == 1:
-                    numbers[index[qubits[0]]] = number
+                    numbers[same(id(qubits[0])) or index[qubits[0]]] = number
                     continue
-                a, b = index[qubits[0]], index[qubits[1]]
+                a, b = (
+                    same(id(qubits[0])) or index[qubits[0]],
+                    same(id(qubits[1])) or index[qubits[1]],
+                )
                 if ((a, b) if a < b else (b, a)) not in self._couplers:
                     raise _Refused(
                         f"acts on {self._layout._labels[a]} and {self._layout._labels[b]}, which "
@@ -201,7 +206,7 @@ class CircuitReader:
             )
         factors = [factor for each in strings for factor in each.items()]
         try:
-            qubits = [self._index[qubit] for qubit, _ in factors]
+            qubits = [self._same_qubit.get(id(q)) or self._index[q] for q, _ in factors]
         except KeyError as error:
             raise LayoutError(
                 f"{name} has a Pauli on {error.args[0]}, which is not in the layout "

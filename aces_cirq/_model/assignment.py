@@ -17,6 +17,8 @@ from aces_cirq._model.model import Model, group_indices
 READOUT = "readout"
 """The context of crosstalk during measurement."""
 
+_NAME_OF_GATE = np.append(gates.KIND[: gates.SECOND].astype(int), -1)
+
 
 @dataclasses.dataclass(frozen=True)
 class Assigned:
@@ -57,18 +59,19 @@ class Assigner:
         self._layout, self._model = layout, model
         self._groups = group_indices(model, layout)
         self._each = np.arange(len(layout._labels))
+        self._alone = _padded(self._each[:, None])
         self.names = Numbering({name: number for number, name in enumerate(gates.KINDS)})
         self.contexts = Numbering({"": 0, READOUT: 1})
 
     def preparation(self) -> Assigned:
         """Returns the channels of state preparation."""
         name = np.full(len(self._each), self.names[names.PREP])
-        return Assigned(name, _padded(self._each[:, None]), np.zeros_like(name))
+        return Assigned(name, self._alone, np.zeros_like(name))
 
     def measurement(self) -> Assigned:
         """Returns the channels of the final measurement."""
         name = np.full(len(self._each), self.names[names.MEASURE])
-        qubits = _padded(self._each[:, None])
+        qubits = self._alone.copy()
         for group in self._groups:
             self._join(name, qubits, group, [names.MEASURE] * len(group))
         kept = name >= 0
@@ -76,8 +79,7 @@ class Assigner:
 
     def moment(self, moment: Moment, previous: Moment | None, layer: str) -> Assigned:
         """Returns the channels of a moment, which follows `previous` or else the preparation."""
-        name = np.where(moment.gate == gates.SECOND, -1, gates.KIND[moment.gate].astype(int))
-        qubits = _padded(self._each[:, None])
+        name, qubits = _NAME_OF_GATE.take(moment.gate), self._alone.copy()
         qubits[:, 1] = np.where(moment.paired, moment.partner, -1)
         for group in self._groups:
             inside = [q for q in group if name[q] >= 0 and moment.partner[q] in group]
@@ -88,7 +90,8 @@ class Assigner:
             # alone: that is the case which the group is compared with.
             if len(inside) > 1 and (len(active) > 1 or moment.paired[inside].any()):
                 self._join(name, qubits, inside, kinds)
-        name, qubits = name[name >= 0], qubits[name >= 0]
+        kept = (name >= 0).nonzero()[0]
+        name, qubits = name.take(kept), qubits.take(kept, axis=0)
         if self._model.context == "previous":
             context = self._after(previous, qubits)
         else:

@@ -18,6 +18,7 @@ from aces_cirq._device import gates
 from aces_cirq._device.moments import Circuits, Moment, stages_of
 from aces_cirq._errors import DesignError
 from aces_cirq._limits import MAX_PARAMETERS
+from aces_cirq._linalg.dissection import ranges
 from aces_cirq._model import names
 from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
 from aces_cirq._model.model import Model
@@ -62,6 +63,7 @@ class Channels:
 
     Attributes:
         name, context: each channel's texts.
+        context_number: what the contexts are sorted by.
         qubits: (channels, 4) each channel's qubits, padded with -1.
         size: each channel's number of qubits.
         start: each channel's first slot, and the number of slots at the end.
@@ -105,7 +107,7 @@ class Channels:
         self.stage_channels = np.split(channel, np.cumsum([len(p.name) for p in assigned])[:-1])
         self.name = np.array(ordered, dtype=object)[name[first]]
         self.context = np.array(contexts, dtype=object)[context[first]]
-        self.qubits = qubits[first]
+        self.qubits, self.context_number = qubits[first], context[first]
         self.size = (self.qubits >= 0).sum(axis=1)
         self.start = np.append(0, np.cumsum(4**self.size - 1))
         check_parameters(int(self.start[-1]))
@@ -196,10 +198,11 @@ class Channels:
         n = self.circuits.num_qubits
         channel = np.concatenate(self.stage_channels)
         stage = np.repeat(np.arange(len(self.stage_channels)), list(map(len, self.stage_channels)))
-        entry, position = np.nonzero(self.qubits[channel] >= 0)
-        channel = channel[entry].astype(np.int32)
+        sizes = self.size[channel]
+        stage, position = np.repeat(stage, sizes), ranges(np.zeros_like(sizes), sizes)
+        channel = np.repeat(channel.astype(np.int32), sizes)
         digit = (4 ** (self.size[channel] - 1 - position)).astype(np.int16)
-        row = (stage[entry] * n + self.qubits[channel, position]).astype(np.int32)
+        row = (stage * n + self.qubits[channel, position]).astype(np.int32)
         return sparse.csr_array(
             (digit, (row, channel)), shape=(n * len(self.stage_channels), len(self))
         )

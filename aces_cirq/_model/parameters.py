@@ -71,7 +71,7 @@ class Parameters:
         either_way = channels.where(lambda name: _ties_directions(name, tie))
         qubits[either_way, :2] = np.sort(qubits[either_way, :2], axis=1)
         qubits[~crosstalk & ("qubits" in tie)] = 0
-        context = pd.factorize(channels.context)[0]
+        context = channels.context_number
         node = number_rows(np.column_stack([name, qubits, context * crosstalk]))[0]
 
         local = [_local_columns(f, channels.qubits[f.channels], tie) for f in channels.families]

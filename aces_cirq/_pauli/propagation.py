@@ -15,6 +15,7 @@ from scipy import sparse
 
 from aces_cirq._errors import DesignError
 from aces_cirq._limits import MAX_VISITS
+from aces_cirq._linalg.dissection import ranges
 from aces_cirq._pauli import batch
 from aces_cirq._pauli.batch import Paulis
 
@@ -43,11 +44,19 @@ class Stages:
 
     @functools.cached_property
     def incidence(self) -> sparse.csr_array:
-        """Maps stage * qubits + qubit to the same index of the first qubit of its gate."""
+        """Maps a cell, stage * qubits + qubit, to the first of its gate, with 4^position."""
         stages, n = self.gate.shape
         first = np.where(self.second, self.partner, np.arange(n)) + n * np.arange(stages)[:, None]
-        digits = np.where(self.second, 1, 4).ravel()
+        digits = np.where(self.second | (self.partner == np.arange(n)), 1, 4).ravel()
         return batch.from_entries(np.ones(stages * n, int), first.ravel(), digits, stages * n)
+
+    @functools.cached_property
+    def lookups(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's two qubits, its first entry in the tables, and each entry's two letters."""
+        own = np.broadcast_to(np.arange(self.gate.shape[1]), self.gate.shape)
+        qubits = np.stack([own, self.partner], axis=2).reshape(-1, 2).astype(np.int32)
+        letters = np.stack([self.image >> 2, self.image & 3], axis=2).reshape(-1, 2)
+        return qubits, 16 * self.gate.ravel().astype(np.int16), letters.astype(np.int16)
 
     def apply_dense(self, stage: int, letters: np.ndarray) -> np.ndarray:
         """Applies a stage to (qubits, Paulis) letters, up to signs."""
@@ -155,59 +164,82 @@ def propagate(
     """
     size, n = paulis.shape
     # Longest circuits first, so that the rows still under way are always a prefix.
-    order = np.argsort(-np.diff(program.start)[circuits], kind="stable").astype(np.int32)
+    steps = np.diff(program.start)[circuits]
+    order = np.argsort(-steps, kind="stable")
     first_step = program.start[circuits[order]]
-    steps_left = -np.diff(program.start)[circuits[order]]
+    under_way = size - np.bincount(steps, minlength=1).cumsum()
     state = paulis[order]
     pointers, qubits, letters = state.indptr, state.indices, state.data
-    gate, partner = stages.gate.ravel(), stages.partner.ravel()
-    before_slot = (slot_start - 1).astype(np.int32)
-    minus_signs = np.zeros(size, np.int64)
-    finished = []
-    visits: list[tuple[np.ndarray, ...]] = [(np.zeros(0, np.int32),) * 3]
-    time = met = 0
-    while True:
-        active = int(np.searchsorted(steps_left, -time))
+    gate_qubits, gate_entry, new_letters = stages.lookups
+    before_slot, shortcut = (
+        (slot_start - 1).astype(np.int32),
+        _slots_of_gates(stages, incidence, slot_start),
+    )
+    digit = np.where(gate_qubits[:, 0] == gate_qubits[:, 1], np.int16(4), np.int16(1))
+    minus_signs, offsets = np.zeros(size, np.int64), program.stage * np.int32(n)
+    finished, slots, lengths, met = [], [np.zeros(0, np.int32)], [np.zeros(1, np.int32)], 0
+    for time, active in enumerate(under_way.tolist()):
         end = pointers[active]
         if active < len(pointers) - 1:
-            lengths = np.diff(pointers[active:])
-            finished.append(batch.from_entries(lengths, qubits[end:], letters[end:], n))
+            finished.append(
+                batch.from_entries(np.diff(pointers[active:]), qubits[end:], letters[end:], n)
+            )
         if not active:
             break
         pointers, step = pointers[: active + 1], first_step[:active] + time
-        weight, offset = program.weight[step], program.stage[step] * np.int32(n)
-        cells = qubits[:end] + np.repeat(offset, np.diff(pointers))
-        placed = Paulis((letters[:end], cells, pointers), shape=(active, gate.size))
+        cells = qubits[:end] + np.repeat(offsets[step], pointers[1:] - pointers[:-1])
+        placed = Paulis((letters[:end], cells, pointers), shape=(active, len(gate_entry)))
 
-        local = placed @ incidence
-        if (met := met + local.nnz) > MAX_VISITS:
+        gates = placed @ stages.incidence
+        local = gates if shortcut is not None else placed @ incidence
+        if (met := met + len(local.data)) > MAX_VISITS:
             raise DesignError(
                 f"The inputs spread so far that they meet over {MAX_VISITS:,} gates, which is the "
                 "limit. Use shallower or mirrored circuits, or fewer inputs."
             )
-        rows = batch.row_of_entries(local)
-        visits.append((order[rows], before_slot[local.indices] + local.data, weight[rows]))
-
-        local = placed @ stages.incidence
-        rows = batch.row_of_entries(local)
-        entry = gate[local.indices].astype(np.int16) * 16 + local.data
-        negated = rows[stages.negates.ravel()[entry]]
-        minus_signs[:active] += np.bincount(negated, minlength=active) * weight
-        image = stages.image.ravel()[entry]
-        moved = batch.from_entries(
-            2 * np.diff(local.indptr),
-            np.stack([local.indices - offset[rows], partner[local.indices]], axis=1).ravel(),
-            np.stack([image >> 2, image & 3], axis=1).ravel(),
-            n,
+        slots.append(
+            (before_slot if shortcut is None else shortcut).take(local.indices) + local.data
         )
-        pointers, qubits, letters = moved.indptr, moved.indices, moved.data
-        time += 1
+        lengths.append(local.indptr[1:] - local.indptr[:-1])
 
-    back = np.argsort(order)
-    rows, slots, weights = (np.concatenate(part) for part in zip(*visits, strict=True))
-    del visits
+        entry = gate_entry.take(gates.indices) + gates.data * digit.take(gates.indices)
+        negated = np.logical_xor.reduceat(stages.negates.take(entry), gates.indptr[:-1])
+        minus_signs[:active] += negated * program.weight[step]
+        # Every gate writes two letters. The next product drops those that are I.
+        pointers = 2 * gates.indptr
+        qubits = gate_qubits.take(gates.indices, axis=0).ravel()
+        letters = new_letters.take(entry, axis=0).ravel()
+
+    # One matrix has the visits of each row at each time, and another adds a row's up by weight.
+    columns, pointers = np.concatenate(slots), np.concatenate(lengths).cumsum(dtype=np.int32)
+    del slots
+    visits = sparse.csr_array(
+        (np.ones(len(columns), np.int32), columns, pointers), (len(pointers) - 1, slot_start[-1])
+    )
+    back, times = np.argsort(order), ranges(np.zeros_like(steps), steps)
+    places = (under_way.cumsum() - under_way)[times] + np.repeat(back, steps)
+    weights = program.weight[np.repeat(program.start[circuits], steps) + times]
+    adding = sparse.csr_array(
+        (weights, places.astype(np.int32), np.append(0, steps.cumsum()).astype(np.int32)),
+        (size, visits.shape[0]),
+    )
     return Trace(
         outputs=batch.stack(finished[::-1], n)[back].sorted_indices(),
         negative=(minus_signs[back] % 2).astype(bool),
-        counts=sparse.csr_array((weights, (rows, slots)), shape=(size, int(slot_start[-1]))),
+        counts=adding @ visits,
     )
+
+
+def _slots_of_gates(
+    stages: Stages, incidence: sparse.csr_array, slot_start: np.ndarray
+) -> np.ndarray | None:
+    """If each channel is one gate's, as in most models, returns the slot before each gate's first.
+
+    One product then finds the local Paulis of both.
+    """
+    first, digit = stages.incidence.indices, stages.incidence.data
+    if (np.diff(incidence.indptr) != 1).any() or not np.array_equal(incidence.data, digit):
+        return None
+    if not np.array_equal(incidence.indices[first], incidence.indices):
+        return None
+    return (slot_start[incidence.indices] - 1).astype(np.int32)

@@ -151,7 +151,7 @@ class Placement:
         Raises:
             DesignError: The layout does not have one of the gates, or the result lacks its noise.
         """
-        moment, _ = self._reader._moment(cirq.Moment(gates), where)
+        moment, _ = self._reader.moment(cirq.Moment(gates), where)
         labels, index = self._learned.layout._labels, self._learned.layout._index
         acting = {index(qubit) for gate in gates for qubit in gate.qubits} | measured
         for qubit in sorted((acting & self._measured) | (reset & self._touched)):

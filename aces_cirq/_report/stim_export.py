@@ -101,7 +101,7 @@ def _plain(
                 f"{where}: Stim cannot hold the confusion_map of {confused[0]}. Remove it: the "
                 "learned readout error takes its place."
             )
-        numbered, _ = reader._moment(cirq.Moment(gates), where)
+        numbered, _ = reader.moment(cirq.Moment(gates), where)
         tags = {qubit: gate.tags for gate in gates for qubit in gate.qubits}
         yield cirq.Moment(
             *(op.with_tags(*tags[op.qubits[0]]) for op in to_cirq_moment(numbered, layout)),

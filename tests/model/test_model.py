@@ -106,3 +106,10 @@ def test_a_layouts_groups_join_the_models():
 def test_bad_models(options, cause):
     with pytest.raises(aces.AcesError, match=cause):
         aces.make_design(LINE, model=aces.Model(**options))
+
+
+@pytest.mark.parametrize("context", ["layer", "previous"])
+def test_untied_parameters_are_the_eigenvalues_in_order(context):
+    design = aces.make_design(LINE, model=aces.Model(context, groups=[(A, B)]), max_depth=2)
+    listed = aces.PauliNoise.depolarizing(design, one_qubit=0, two_qubit=0, readout=0).eigenvalues
+    assert design.parameters.equals(listed.query("gate != 'PREP'").drop(columns="eigenvalue"))
