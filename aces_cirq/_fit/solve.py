@@ -20,6 +20,7 @@ from aces_cirq._pauli import batch
 
 _PSEUDO_FLIPS = 0.5  # Added to each line's variance, so that rare errors get finite weights.
 _EVEN_SHARE = 0.05  # Of each gate's error, spread over all its Paulis for the same reason.
+_SIGNAL_IN_A_POOL, _SIGNAL_ALONE = 3.0, 5.0  # In standard errors.
 _LINEAR_RANGE = 5.0  # In standard errors.
 _MOST_PASSES = 3
 _SETTLED = 0.15
@@ -89,15 +90,26 @@ class Problem:
         return score.sorted_indices()[self.data.lines.row]
 
     @functools.cached_property
+    def _pool(self) -> np.ndarray:
+        """A number for the lines that measure one gate in one circuit."""
+        key = self.design._rows.circuit[self.data.lines.row] * len(self.channels) + self.subject
+        return np.unique(key, return_inverse=True)[1]
+
+    @functools.cached_property
+    def evident(self) -> np.ndarray:
+        """Whether each line has signal by its own value, and not by a lucky draw."""
+        own = _signal(self.data)
+        typical = (np.bincount(self._pool, own) / np.bincount(self._pool))[self._pool]
+        return (np.minimum(own, typical) > _SIGNAL_IN_A_POOL) | (own > _SIGNAL_ALONE)
+
+    @functools.cached_property
     def scatter(self) -> np.ndarray:
         """Each line's standard error over its shot noise. Coherent errors raise it above 1.
 
         A standard error from a few twirls is noisy, and tends to be small when its estimate is
-        high. So the lines that measure one gate in one circuit share the ratio of their sums.
+        high. So the lines of a pool share the ratio of their sums.
         """
-        data = self.data
-        key = self.design._rows.circuit[data.lines.row] * len(self.channels) + self.subject
-        pool = np.unique(key, return_inverse=True)[1]
+        data, pool = self.data, self._pool
         ratio = np.bincount(pool, data.variance) / np.bincount(pool, data.shot_variance)
         return np.sqrt(np.maximum(ratio, 1))[pool]
 
@@ -197,13 +209,14 @@ def reweigh(solution: Solution, method: str) -> Solution:
     return solution if method == "gls" else Solution(solution.problem, seen, method)
 
 
-def _has_signal(data: Data) -> np.ndarray:
-    return data.value > SIGNAL * np.sqrt(np.maximum(data.variance, 1 / data.shots))
+def _signal(data: Data) -> np.ndarray:
+    """By how many standard errors each estimate stands above zero."""
+    return data.value / np.sqrt(np.maximum(data.variance, 1 / data.shots))
 
 
 def _as_measured(data: Data) -> Observations:
     variance = np.maximum(data.variance, data.shot_variance) + 4 / data.shots**2
-    used = _has_signal(data)
+    used = _signal(data) > SIGNAL
     if not used.any():
         raise DataError(
             "Every estimate has decayed into its shot noise, so nothing can be fitted. Check that "
@@ -223,26 +236,32 @@ def _as_predicted(solution: Solution, signal: float = SIGNAL) -> Observations:
     uncertainty = np.add.reduceat(rms(draws), channels.start[:-1]) / np.diff(channels.start)
     least = np.minimum(0.1 * uncertainty, 0.01) * channels.where(lambda name: name != names.PREP)
     logs = tables.physical_logs(channels, logs, least, _EVEN_SHARE)
-    covariance = problem.covariance.matrix(logs, data.shots)
-    covariance = scale_both(covariance, 1.0 - (partial := solution.meets_lost))
 
-    b = np.clip(problem.matrix @ solution.x, -1, 30)
+    b, doubt = np.clip(problem.matrix @ solution.x, -1, 30), rms(problem.matrix @ columns)
+    # What a line must exceed to stand one standard error above zero, as a logarithm.
+    noise = np.log(np.sqrt(data.shots) / problem.scatter)
+    foreseen = b + 2 * doubt < noise - np.log(signal)
+    # Choosing lines by their own values would keep the high ones. But a gate's only deep line has
+    # no prediction worth the name, so there its own value decides, and gives its weight.
+    alone = ~foreseen & (b - 2 * doubt < noise - np.log(SIGNAL)) & problem.evident
+    alone &= 2 * doubt * data.value > np.sqrt(data.shot_variance)
+    b[alone] = -np.log(data.value[alone])
     predicted = np.exp(-b)
+
     # Where the nearest physical noise is cleaner than the fit, or is not known, trust the fit.
-    trusted = np.where(partial, 1, 0.5) * np.expm1(2 * b) / data.shots
+    covariance = problem.covariance.matrix(logs, data.shots)
+    unknown = solution.meets_lost | alone | (covariance.diagonal() > 1)
+    covariance = scale_both(covariance, 1.0 - unknown)
+    trusted = np.where(unknown, 1, 0.5) * np.expm1(2 * b) / data.shots
     floor = np.maximum(trusted - covariance.diagonal(), 0)
     floor += 4 * _PSEUDO_FLIPS / (data.shots * predicted) ** 2
     covariance = scale_both(covariance + sparse.diags_array(floor, format="csr"), problem.scatter)
-    error = np.sqrt(covariance.diagonal())
 
-    # Choosing lines by their own values would keep the high ones, so choose by prediction, at
-    # the low end of its range. A line that has no signal in spite of that is left out too.
-    doubt = np.exp(np.minimum(2 * rms(problem.matrix @ columns), 30))
     step = 1 - data.value / predicted
-    linear = np.abs(step) < _LINEAR_RANGE * error
-    visible = (data.value > 0) & (linear | _has_signal(data))
+    linear = np.abs(step) < _LINEAR_RANGE * np.sqrt(covariance.diagonal())
+    visible = (data.value > 0) & (linear | (_signal(data) > SIGNAL))
     blind = problem.matrix @ solution.system.undetermined > 0
-    used = np.where(blind, solution.seen.used, visible & (signal * error * doubt < 1))
+    used = np.where(blind, solution.seen.used, alone | (foreseen & visible))
     used = used if used.any() else solution.seen.used
     # The logarithm of a noisy value is biased, and its tangent at the prediction is not.
     b = np.where(linear[used], (b + step)[used], -np.log(data.value[used]))

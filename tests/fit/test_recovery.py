@@ -157,3 +157,17 @@ def test_intervals_of_totals_cover_the_truth(layout, shots, seeds):
         z += list(truth.gates_with_truth(result, noise).query("gate not in ['M', 'PREP']").z)
     assert 0.92 <= np.mean(np.abs(z) < 1.96) <= 0.98
     assert abs(np.mean(z)) < 0.15
+
+
+def test_a_gates_only_deep_rows_count_even_with_few_shots():
+    layout = aces.load_layout("line_60")
+    circuits = [cirq.Circuit([cirq.Moment(cirq.I.on_each(layout.qubits))] * k) for k in (0, 250)]
+    inputs = [pauli(q) for q in layout.qubits for pauli in (cirq.X, cirq.Y, cirq.Z)]
+    design = aces.Design.from_circuits(layout, [*circuits, circuits[1][:1]], [inputs] * 3)
+    noise = aces.PauliNoise.depolarizing(design, one_qubit=0.00075, two_qubit=0, readout=0.02)
+    with pytest.warns(aces.AcesWarning, match="rows have decayed"):
+        result = aces.fit(design, aces.simulate(design, noise, shots=9 * 38, seed=0))
+    gates = truth.gates_with_truth(result, noise).query("gate == 'I'")
+    # Without its deep rows a gate's error bar is near 0.03.
+    assert (gates.std_error < 0.001).mean() > 0.85
+    assert gates.z.abs().max() < 4
