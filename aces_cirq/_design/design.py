@@ -328,7 +328,7 @@ class Design:
     def _channels_of(self, parameters: np.ndarray) -> np.ndarray:
         """Returns whether each channel has one of the parameters in a mask over the fitted ones."""
         slots = abs(self._parameters.basis[:, : len(parameters)]) @ parameters.astype(float)
-        return np.add.reduceat(slots, self._channels.start[:-1]) > 0
+        return self._channels.owning(slots > 0)
 
     @functools.cached_property
     def _unlearnable(self) -> np.ndarray:

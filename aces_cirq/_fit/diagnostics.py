@@ -12,7 +12,6 @@ from aces_cirq._fit.significance import FALSE_ALARM, alarms, z_scores
 from aces_cirq._fit.solve import Solution
 from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model import names
-from aces_cirq._pauli import batch
 
 _TOLERATED_EXCESS = 1.1  # The weights themselves are no better than this.
 _CLEAR_SCATTER = 2.0
@@ -138,8 +137,7 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
         return None
     channels = problem.channels
     half = np.where(order > np.median(np.unique(order)), 0.5, -0.5)
-    each = np.ones(channels.num_slots, int)
-    to_channel = batch.from_entries(each, channels.of_slot, each, len(channels))
+    to_channel = channels.membership
     size = np.maximum(to_channel.T @ solution.logs, 0) / np.diff(channels.start) * ~solution.lost
     effect = problem.lines_of(scale_rows(to_channel, size[channels.of_slot]))
     effect = solution.weighted(scale_rows(effect, half))
@@ -163,7 +161,7 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
     score = common.T @ residuals
     z = z_scores(score, np.sqrt((common * spread).sum(axis=0)))
     kind_p = _beside_misfit(z, fit.ratio, fit.degrees_of_freedom, fit.is_bad)
-    least = min(len(_KINDS) * kind_p.min(), (size > 0).sum() * np.nanmin(each_p, initial=1) or 0)
+    least = min(len(_KINDS) * kind_p.min(), (size > 0).sum() * np.nanmin(each_p, initial=1))
     change = z_scores(score, (common**2).sum(axis=0))
     changes = {kind: float(change[k]) for k, kind in enumerate(_KINDS) if alarms(2 * kind_p)[k]}
     return Drift(min(2 * float(least), 1) if size.any() else 1.0, each_p, changes)

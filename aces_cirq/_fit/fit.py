@@ -130,7 +130,7 @@ def _residuals(solution: Solution) -> pd.DataFrame:
     predicted = np.exp(-np.maximum(problem.matrix @ solution.x, -1))
     error = np.sqrt(np.maximum(data.variance, 1 / data.shots**2))
     error[used] = predicted[used] * np.sqrt(solution.seen.covariance.diagonal())
-    predicted[problem.matrix @ solution.system.undetermined > 0] = np.nan
+    predicted[solution.blind] = np.nan
     back = np.argsort(data.position)
     row = data.lines.row[back]
     return (

@@ -14,9 +14,8 @@ from aces_cirq._design.weighting import SIGNAL, Weighting, weigh
 from aces_cirq._errors import DataError
 from aces_cirq._fit.data import Data
 from aces_cirq._fit.gauge import Choice, Gauge, rms
-from aces_cirq._linalg.least_squares import LeastSquares, scale_both
+from aces_cirq._linalg.least_squares import LeastSquares, scale_both, scale_rows
 from aces_cirq._model import names, tables
-from aces_cirq._pauli import batch
 
 _PSEUDO_FLIPS = 0.5  # Added to each line's variance, so that rare errors get finite weights.
 _EVEN_SHARE = 0.05  # Of each gate's error, spread over all its Paulis for the same reason.
@@ -79,10 +78,7 @@ class Problem:
         importance *= self.active & channels.where(
             lambda name: name not in (names.PREP, names.CROSSTALK)
         )
-        each = np.ones(channels.num_slots, int)
-        to_channel = batch.from_entries(
-            each, channels.of_slot, importance[channels.of_slot], len(channels)
-        )
+        to_channel = scale_rows(channels.membership, importance[channels.of_slot].astype(np.int16))
         score = self.design._trace.counts @ to_channel
         best = np.maximum.reduceat(score.data, score.indptr[:-1])
         score.data = 2 * score.data > np.repeat(best, np.diff(score.indptr))
@@ -155,8 +151,7 @@ class Solution:
         self.y = self.weighting.transform @ seen.b
         self.x = self.system.solve(self.y)
         self.logs = problem.basis @ self.x
-        self.lost = np.zeros(len(problem.channels), dtype=bool)
-        self.lost[problem.channels.of_slot[problem.basis @ self.system.undetermined > 0]] = True
+        self.lost = problem.channels.owning(problem.basis @ self.system.undetermined > 0)
 
     def weighted(self, matrix: sparse.csr_array) -> sparse.csr_array:
         """Returns a matrix over all lines as the least squares sees it."""
@@ -167,6 +162,11 @@ class Solution:
     def residuals(self) -> np.ndarray:
         """What the fit leaves of each used line, after weighting."""
         return self.y - self.system.matrix @ self.x
+
+    @functools.cached_property
+    def blind(self) -> np.ndarray:
+        """Whether each line involves an undetermined column, and so has no prediction."""
+        return self.problem.matrix @ self.system.undetermined > 0
 
     @functools.cached_property
     def meets_lost(self) -> np.ndarray:
@@ -260,8 +260,7 @@ def _as_predicted(solution: Solution, signal: float = SIGNAL) -> Observations:
     step = 1 - data.value / predicted
     linear = np.abs(step) < _LINEAR_RANGE * np.sqrt(covariance.diagonal())
     visible = (data.value > 0) & (linear | (_signal(data) > SIGNAL))
-    blind = problem.matrix @ solution.system.undetermined > 0
-    used = np.where(blind, solution.seen.used, alone | (foreseen & visible))
+    used = np.where(solution.blind, solution.seen.used, alone | (foreseen & visible))
     used = used if used.any() else solution.seen.used
     # The logarithm of a noisy value is biased, and its tangent at the prediction is not.
     b = np.where(linear[used], (b + step)[used], -np.log(data.value[used]))

@@ -132,6 +132,16 @@ class Channels:
         """The channel of each slot."""
         return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.start))
 
+    @functools.cached_property
+    def membership(self) -> sparse.csr_array:
+        """(slots, channels) with 1 where the slot belongs to the channel."""
+        each = np.ones(self.num_slots, int)
+        return batch.from_entries(each, self.of_slot, each, len(self))
+
+    def owning(self, slots: np.ndarray) -> np.ndarray:
+        """Returns whether each channel has any of the slots in a mask."""
+        return np.logical_or.reduceat(slots, self.start[:-1])
+
     def where(self, test: Callable[[str], bool]) -> np.ndarray:
         """Returns whether each channel's name passes a test."""
         return np.repeat([test(f.name) for f in self.families], [len(f) for f in self.families])

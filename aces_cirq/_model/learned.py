@@ -32,8 +32,7 @@ def learned_noise(
 def _with_other_bases(flips: np.ndarray, logs: np.ndarray) -> np.ndarray:
     """Returns the nearest Pauli channels to `logs` that keep the listed Z-basis flips."""
     raw = algebra.to_probabilities(logs)
-    letters = algebra.letters(algebra.size_of(raw.shape[1]))
-    pattern = algebra.codes(np.isin(letters, (algebra.X, algebra.Y)).astype(int))
+    pattern = algebra.flips(algebra.size_of(raw.shape[1]))
     result = np.maximum(raw, 0)
     for code in np.unique(pattern[pattern > 0]):
         result[:, pattern == code] = algebra.project(raw[:, pattern == code], flips[:, code - 1])

@@ -89,8 +89,7 @@ def errors(name: str) -> tuple[tuple[str, ...], np.ndarray]:
     width = size(name)
     if not is_spam(name):
         return algebra.labels(width), algebra.inverse_walsh(width)
-    letters = algebra.letters(width)
-    flips = algebra.codes(np.isin(letters, (algebra.X, algebra.Y)).astype(int))
+    flips = algebra.flips(width)
     patterns = np.unique(flips[flips > 0])
     merge = (patterns[:, None] == flips).astype(float)
     return tuple(algebra.labels(width)[p - 1] for p in patterns), merge @ algebra.inverse_walsh(

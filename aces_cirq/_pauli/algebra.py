@@ -34,6 +34,12 @@ def codes(pauli_letters: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
+def flips(size: int) -> np.ndarray:
+    """Returns the bits that each Pauli flips in the Z basis, as the code of X on those qubits."""
+    return codes(np.isin(letters(size), (X, Y)).astype(int))
+
+
+@functools.cache
 def anticommutes(size: int) -> np.ndarray:
     """Returns the matrix with 1.0 where two non-identity Paulis anticommute, else 0.0."""
     a, b = letters(size)[:, None], letters(size)[None]

@@ -171,9 +171,10 @@ def propagate(
     state = paulis[order]
     pointers, qubits, letters = state.indptr, state.indices, state.data
     gate_qubits, gate_entry, new_letters = stages.lookups
-    before_slot, shortcut = (
-        (slot_start - 1).astype(np.int32),
-        _slots_of_gates(stages, incidence, slot_start),
+    one_product = _channels_are_gates(stages, incidence)
+    # The slot before each channel's first, by whatever the columns of `local` below stand for.
+    before_slot = ((slot_start[incidence.indices] if one_product else slot_start) - 1).astype(
+        np.int32
     )
     digit = np.where(gate_qubits[:, 0] == gate_qubits[:, 1], np.int16(4), np.int16(1))
     minus_signs, offsets = np.zeros(size, np.int64), program.stage * np.int32(n)
@@ -191,15 +192,13 @@ def propagate(
         placed = Paulis((letters[:end], cells, pointers), shape=(active, len(gate_entry)))
 
         gates = placed @ stages.incidence
-        local = gates if shortcut is not None else placed @ incidence
+        local = gates if one_product else placed @ incidence
         if (met := met + len(local.data)) > MAX_VISITS:
             raise DesignError(
                 f"The inputs spread so far that they meet over {MAX_VISITS:,} gates, which is the "
                 "limit. Use shallower or mirrored circuits, or fewer inputs."
             )
-        slots.append(
-            (before_slot if shortcut is None else shortcut).take(local.indices) + local.data
-        )
+        slots.append(before_slot.take(local.indices) + local.data)
         lengths.append(local.indptr[1:] - local.indptr[:-1])
 
         entry = gate_entry.take(gates.indices) + gates.data * digit.take(gates.indices)
@@ -230,16 +229,10 @@ def propagate(
     )
 
 
-def _slots_of_gates(
-    stages: Stages, incidence: sparse.csr_array, slot_start: np.ndarray
-) -> np.ndarray | None:
-    """If each channel is one gate's, as in most models, returns the slot before each gate's first.
-
-    One product then finds the local Paulis of both.
-    """
-    first, digit = stages.incidence.indices, stages.incidence.data
-    if (np.diff(incidence.indptr) != 1).any() or not np.array_equal(incidence.data, digit):
-        return None
-    if not np.array_equal(incidence.indices[first], incidence.indices):
-        return None
-    return (slot_start[incidence.indices] - 1).astype(np.int32)
+def _channels_are_gates(stages: Stages, incidence: sparse.csr_array) -> bool:
+    """Whether each channel is one gate's, as in most models. One product then serves both."""
+    return bool(
+        (np.diff(incidence.indptr) == 1).all()
+        and np.array_equal(incidence.data, stages.incidence.data)
+        and np.array_equal(incidence.indices[stages.incidence.indices], incidence.indices)
+    )

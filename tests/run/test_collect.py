@@ -7,6 +7,7 @@ import pytest
 import stimcirq
 import sympy
 from devices import Device, Error, Repeatable, Wrapped, key_of, realistic_device
+from truth import rms
 
 import aces_cirq as aces
 from aces_cirq._run import jobs
@@ -16,10 +17,6 @@ SHORT_OF_RANK = pytest.mark.filterwarnings("ignore:The design is short of rank")
 
 def noisy(design):
     return Repeatable(realistic_device(design.layout.qubits))
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
 
 
 def repeated_cz(count, copies=1):
