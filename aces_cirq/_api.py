@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._design.design import Design
-from aces_cirq._design.structured import DEFAULT_MAX_DEPTH, make_design
+from aces_cirq._design.generate.default import DEFAULT_MAX_DEPTH, make_design
 from aces_cirq._device.layout import Layout
-from aces_cirq._errors import warn
 from aces_cirq._fit.fit import Fit, check_options, run
 from aces_cirq._model.model import Model
-from aces_cirq._report.result import Result
+from aces_cirq._result import Result
+from aces_cirq._util.errors import warn
 
 if TYPE_CHECKING:
     import cirq

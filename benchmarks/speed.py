@@ -77,7 +77,7 @@ def willow(cores: str, shots: str) -> dict[str, float]:
     import cirq_google
     import stim
 
-    from aces_cirq._run.simulate import _tasks
+    from aces_cirq._simulate.simulate import _tasks
 
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
     design = aces.make_design(aces.load_layout("willow_105"))

@@ -7,20 +7,17 @@ import aces_cirq as aces
 
 PACKAGE = pathlib.Path(aces.__file__).parent
 ORDER = [
-    "_errors",
-    "_limits",
-    "_progress",
-    "_files",
+    "_util",
     "_linalg",
     "_pauli",
     "_device",
+    "_experiment",
     "_model",
     "_design",
+    "_simulate",
+    "_data",
     "_run",
     "_fit",
-    "_report",
-    "_api",
-    "_cli",
 ]
 
 

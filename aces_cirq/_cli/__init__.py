@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from aces_cirq._cli.arguments import parser
-from aces_cirq._errors import AcesError, AcesWarning
+from aces_cirq._util.errors import AcesError, AcesWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:

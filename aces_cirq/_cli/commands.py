@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import aces_cirq as aces
-from aces_cirq._errors import AcesWarning, DataError, DesignError
+from aces_cirq._util.errors import AcesWarning, DataError, DesignError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,8 +108,8 @@ def report(options: argparse.Namespace) -> None:
 def compare(options: argparse.Namespace) -> None:
     """Compares two results, or a result and a calibration."""
     from aces_cirq._cli import inputs, output
-    from aces_cirq._files.atomic import write_atomically
-    from aces_cirq._files.table import table_to_csv
+    from aces_cirq._util.atomic import write_atomically
+    from aces_cirq._util.table import table_to_csv
 
     sides = {path: inputs.result_or_calibration(path) for path in (options.a, options.b)}
     table = aces.compare(sides[options.a], sides[options.b])
@@ -123,7 +123,8 @@ def compare(options: argparse.Namespace) -> None:
 def _fit_and_save(
     design: aces.Design, estimates: pd.DataFrame, options: argparse.Namespace, out: Path
 ) -> aces.Result:
-    from aces_cirq._report import page, storage
+    from aces_cirq._display import page
+    from aces_cirq._tables import storage
 
     with warnings.catch_warnings():
         if sys.stdout.isatty():
@@ -134,7 +135,7 @@ def _fit_and_save(
 
 
 def _saved_origin(directory: Path) -> str | None:
-    from aces_cirq._report.storage import earlier_result
+    from aces_cirq._tables.storage import earlier_result
 
     return (earlier_result(directory) or {}).get("origin")
 

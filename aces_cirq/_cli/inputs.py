@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import aces_cirq as aces
 from aces_cirq._cli.arguments import TYPICAL_RATES
-from aces_cirq._errors import DataError, DesignError
-from aces_cirq._files.text import read_text
-from aces_cirq._limits import MAX_LAYOUT_BYTES
+from aces_cirq._util.errors import DataError, DesignError
+from aces_cirq._util.limits import MAX_LAYOUT_BYTES
+from aces_cirq._util.text import read_text
 
 if TYPE_CHECKING:
     import cirq

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aces_cirq._errors import count
+from aces_cirq._display import formatting
 from aces_cirq._model import names
 from aces_cirq._model.noise import PauliNoise
 from aces_cirq._model.transfer import transfer
-from aces_cirq._report import wording
-from aces_cirq._report.result import Result
+from aces_cirq._result import Result
+from aces_cirq._util.errors import count
 
 _GATE = ["gate", "qubits", "context"]
 _MOST_CHANGES = 30
@@ -46,17 +46,17 @@ def against_truth(result: Result, noise: PauliNoise, description: str) -> str:
         f"  {'Distance from it':<18}{'median miss of rate':>20}{'rms z-score':>13}"
         f"{'median TVD':>12}",
     ]
-    for kind, part in table.groupby(wording.kinds(table), sort=False, observed=True):
+    for kind, part in table.groupby(formatting.kinds(table), sort=False, observed=True):
         lines.append(
             f"  {kind:<18}{part.relative.median():>20.2%}{np.sqrt(part.square.mean()):>13.2f}"
-            f"{wording.percent(part.distance.median()):>12}"
+            f"{formatting.percent(part.distance.median()):>12}"
         )
     return "\n".join(lines)
 
 
 def origin(side: object) -> str:
     """Says what one side of a comparison is."""
-    return wording.origin(side) if isinstance(side, Result) else "a calibration"
+    return formatting.origin(side) if isinstance(side, Result) else "a calibration"
 
 
 def changes(table: pd.DataFrame) -> str:
@@ -67,11 +67,11 @@ def changes(table: pd.DataFrame) -> str:
         return f"No gate changed significantly ({counts})."
     lines = [f"{count(len(changed), 'gate')} changed significantly ({counts}):"]
     shown = changed.head(_MOST_CHANGES)
-    labels = [wording.gate_name(line) for line in shown.itertuples()]
+    labels = [formatting.gate_name(line) for line in shown.itertuples()]
     for label, line in zip(labels, shown.itertuples(), strict=True):
         lines.append(
-            f"  {label:<{max(map(len, labels))}}  {wording.percent(line.error_rate_a):>8} ->"
-            f"{wording.percent(line.error_rate_b):>8}  +-{wording.percent(line.std_error):<9}"
+            f"  {label:<{max(map(len, labels))}}  {formatting.percent(line.error_rate_a):>8} ->"
+            f"{formatting.percent(line.error_rate_b):>8}  +-{formatting.percent(line.std_error):<9}"
             f" {line.status}"
         )
     if len(changed) > len(shown):

@@ -1,1 +1,1 @@
-"""Circuit generators, the design matrix, settings, covariance, merit and the optimiser."""
+"""Choosing an experiment: the design, its merit, its plan and its file."""

@@ -13,17 +13,17 @@ from scipy import sparse
 
 from aces_cirq._design.merit import HasNoise, figure_of_merit, mean_shot_ns
 from aces_cirq._design.plan import Plan, make_plan
-from aces_cirq._design.settings import Lines, Rows, Settings, find_lines, pack
 from aces_cirq._device.layout import Layout
-from aces_cirq._device.moments import Circuits
-from aces_cirq._errors import DesignError, check_type, first_few
-from aces_cirq._limits import MAX_ROWS
+from aces_cirq._experiment.moments import Circuits
+from aces_cirq._experiment.settings import Lines, Rows, Settings, find_lines, pack
 from aces_cirq._linalg.least_squares import LeastSquares, scale_rows
 from aces_cirq._model import names
 from aces_cirq._model.channels import Channels, text_column
 from aces_cirq._model.model import Model, group_indices, with_layout_groups
 from aces_cirq._model.parameters import Parameters
 from aces_cirq._pauli import batch, propagation
+from aces_cirq._util.errors import DesignError, check_type, first_few
+from aces_cirq._util.limits import MAX_ROWS
 
 if TYPE_CHECKING:
     import cirq
@@ -84,7 +84,7 @@ class Design:
         import cirq
         import stim
 
-        from aces_cirq._device.bridge import CircuitReader
+        from aces_cirq._experiment.bridge import CircuitReader
 
         model = with_layout_groups(model, layout)
         if isinstance(circuits, cirq.AbstractCircuit | stim.Circuit):
@@ -264,7 +264,7 @@ class Design:
 
     @functools.cached_property
     def _cirq_moments(self) -> Sequence[cirq.Moment]:
-        from aces_cirq._device.bridge import to_cirq_moment
+        from aces_cirq._experiment.bridge import to_cirq_moment
 
         return [to_cirq_moment(moment, self.layout) for moment in self._circuits.moments]
 

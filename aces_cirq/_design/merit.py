@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._design.covariance import Covariance
-from aces_cirq._design.weighting import METHODS, weigh
-from aces_cirq._device.moments import Circuits
-from aces_cirq._errors import DesignError, check_choice, check_type
+from aces_cirq._experiment.moments import Circuits
 from aces_cirq._linalg.least_squares import LeastSquares, scale_rows
 from aces_cirq._model import names
+from aces_cirq._model.covariance import Covariance
 from aces_cirq._model.noise import PauliNoise
 from aces_cirq._model.tables import ErrorMap
+from aces_cirq._model.weighting import METHODS, weigh
+from aces_cirq._util.errors import DesignError, check_choice, check_type
 
 if TYPE_CHECKING:
     from aces_cirq._design.design import Design

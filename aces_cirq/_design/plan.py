@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._design import merit
-from aces_cirq._design.settings import LEAST_SHOTS
-from aces_cirq._design.weighting import SIGNAL
 from aces_cirq._device.gates import TWO_QUBIT
-from aces_cirq._errors import DesignError, did_you_mean, first_few
-from aces_cirq._limits import MAX_SHOTS
+from aces_cirq._experiment.settings import LEAST_SHOTS
 from aces_cirq._model import names
 from aces_cirq._model.noise import PauliNoise
+from aces_cirq._model.weighting import SIGNAL
+from aces_cirq._util.errors import DesignError, did_you_mean, first_few
+from aces_cirq._util.limits import MAX_SHOTS
 
 if TYPE_CHECKING:
     from aces_cirq._design.design import Design

@@ -23,14 +23,14 @@ from pathlib import Path
 import numpy as np
 
 from aces_cirq._design.design import Design
-from aces_cirq._design.settings import Rows, Settings
 from aces_cirq._device import gates
 from aces_cirq._device.layout_file import parse_layout
-from aces_cirq._device.moments import TWIRLS, Circuits, Moment
-from aces_cirq._errors import DataError
-from aces_cirq._limits import MAX_FILE_BYTES
+from aces_cirq._experiment.moments import TWIRLS, Circuits, Moment
+from aces_cirq._experiment.settings import Rows, Settings
 from aces_cirq._model.model import Model
 from aces_cirq._pauli import batch
+from aces_cirq._util.errors import DataError
+from aces_cirq._util.limits import MAX_FILE_BYTES
 
 FORMAT = 1
 FILE_NAME = "design.npz"

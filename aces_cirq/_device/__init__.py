@@ -1,1 +1,1 @@
-"""Layouts and their files, native gates, and the bridge from Cirq through stimcirq."""
+"""What the hardware can do: operations, qubits and layouts."""

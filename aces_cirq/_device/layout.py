@@ -23,8 +23,8 @@ from aces_cirq._device.layout_labels import (
     qubit_label,
     unknown_qubit,
 )
-from aces_cirq._errors import LayoutError, first_few
-from aces_cirq._limits import MAX_QUBITS
+from aces_cirq._util.errors import LayoutError, first_few
+from aces_cirq._util.limits import MAX_QUBITS
 
 if TYPE_CHECKING:
     import cirq

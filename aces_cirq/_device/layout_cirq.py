@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from aces_cirq._device.layout_gates import Durations
-from aces_cirq._errors import LayoutError, warn
+from aces_cirq._util.errors import LayoutError, warn
 
 if TYPE_CHECKING:
     import cirq

@@ -11,9 +11,9 @@ from typing import Any
 from aces_cirq._device.layout import Layout, blame, check_size
 from aces_cirq._device.layout_labels import brief
 from aces_cirq._device.layout_text import FORMAT
-from aces_cirq._errors import DataError, LayoutError, did_you_mean
-from aces_cirq._files.text import clean_text, read_text
-from aces_cirq._limits import MAX_LAYOUT_BYTES
+from aces_cirq._util.errors import DataError, LayoutError, did_you_mean
+from aces_cirq._util.limits import MAX_LAYOUT_BYTES
+from aces_cirq._util.text import clean_text, read_text
 
 _QUBIT_KEYS = ("grid", "line", "qubits")
 _TABLES = ("composites", "durations_ns")

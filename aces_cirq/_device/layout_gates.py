@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Collection, Mapping
 
 from aces_cirq._device.layout_labels import as_list, brief
-from aces_cirq._errors import LayoutError, did_you_mean
+from aces_cirq._util.errors import LayoutError, did_you_mean
 
 TWO_QUBIT_GATES = ("CZ", "CX", "ISWAP")
 ISWAP_EXPONENTS = {"SQRT_ISWAP": 0.5, "SQRT_ISWAP_INV": -0.5}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from aces_cirq._errors import LayoutError, first_few
+from aces_cirq._util.errors import LayoutError, first_few
 
 Pair = tuple[int, int]
 Position = Sequence[int]

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from aces_cirq._errors import LayoutError, first_few
-from aces_cirq._limits import MAX_GROUP_QUBITS
+from aces_cirq._util.errors import LayoutError, first_few
+from aces_cirq._util.limits import MAX_GROUP_QUBITS
 
 _NUMBER = r"(-?[0-9]{1,9})"
 _BARE = re.compile(rf"q?{_NUMBER}(?:_{_NUMBER})?")

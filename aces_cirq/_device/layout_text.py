@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aces_cirq._device import layout_graph
-from aces_cirq._errors import first_few
+from aces_cirq._util.errors import first_few
 
 if TYPE_CHECKING:
     from aces_cirq._device.layout import Layout

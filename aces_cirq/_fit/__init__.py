@@ -1,1 +1,1 @@
-"""The solve, the gauge, physical probabilities and diagnostics."""
+"""Inference: the solve, the gauge, queries and diagnostics."""

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from aces_cirq._errors import count, first_few
 from aces_cirq._fit.diagnostics import Drift, Misfit
 from aces_cirq._fit.estimate import Estimate
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.significance import alarms
+from aces_cirq._util.errors import count, first_few
 
 
 def messages(

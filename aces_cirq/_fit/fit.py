@@ -7,18 +7,18 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from aces_cirq._data.estimates import match
 from aces_cirq._design.design import Design, check_design
-from aces_cirq._design.weighting import METHODS
-from aces_cirq._errors import DesignError, check_choice
 from aces_cirq._fit import correlations, crosstalk, diagnostics, findings
-from aces_cirq._fit.data import match
 from aces_cirq._fit.estimate import Estimate, draw_count
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.gauge import Gauge
 from aces_cirq._fit.solve import Problem, Solution, reweigh, solve
 from aces_cirq._linalg.cholesky import single_threaded
 from aces_cirq._model import names
-from aces_cirq._progress import progress
+from aces_cirq._model.weighting import METHODS
+from aces_cirq._util.errors import DesignError, check_choice
+from aces_cirq._util.progress import progress
 
 PREPS = ("fit", "ideal")
 

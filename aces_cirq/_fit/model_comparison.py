@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import special
 
 from aces_cirq._design.design import Design, check_design
-from aces_cirq._errors import DesignError, check_type
 from aces_cirq._fit.fit import pose
 from aces_cirq._fit.solve import Problem, solve
 from aces_cirq._linalg.least_squares import LeastSquares
 from aces_cirq._model.model import Model
+from aces_cirq._util.errors import DesignError, check_type
 
 
 def compare_models(

@@ -8,14 +8,14 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._design.covariance import Covariance
+from aces_cirq._data.estimates import Data
 from aces_cirq._design.design import Design
-from aces_cirq._design.weighting import SIGNAL, Weighting, weigh
-from aces_cirq._errors import DataError
-from aces_cirq._fit.data import Data
 from aces_cirq._fit.gauge import Choice, Gauge, rms
 from aces_cirq._linalg.least_squares import LeastSquares, scale_both, scale_rows
 from aces_cirq._model import names, tables
+from aces_cirq._model.covariance import Covariance
+from aces_cirq._model.weighting import SIGNAL, Weighting, weigh
+from aces_cirq._util.errors import DataError
 
 _PSEUDO_FLIPS = 0.5  # Added to each line's variance, so that rare errors get finite weights.
 _EVEN_SHARE = 0.05  # Of each gate's error, spread over all its Paulis for the same reason.

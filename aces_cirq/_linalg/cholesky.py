@@ -15,9 +15,9 @@ import threadpoolctl
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from aces_cirq._errors import DesignError
-from aces_cirq._limits import MAX_COUPLED_PARAMETERS
 from aces_cirq._linalg.dissection import Nodes, dissect, ranges
+from aces_cirq._util.errors import DesignError
+from aces_cirq._util.limits import MAX_COUPLED_PARAMETERS
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")

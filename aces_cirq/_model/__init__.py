@@ -1,1 +1,1 @@
-"""Which noise channel a gate in a moment belongs to, and known noise."""
+"""What is unknown: channels, parameters, known noise and covariance."""

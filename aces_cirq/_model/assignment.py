@@ -9,10 +9,10 @@ import numpy as np
 
 from aces_cirq._device import gates
 from aces_cirq._device.layout import Layout
-from aces_cirq._device.moments import Moment
-from aces_cirq._limits import MAX_GROUP_QUBITS
+from aces_cirq._experiment.moments import Moment
 from aces_cirq._model import names
 from aces_cirq._model.model import Model, group_indices
+from aces_cirq._util.limits import MAX_GROUP_QUBITS
 
 READOUT = "readout"
 """The context of crosstalk during measurement."""

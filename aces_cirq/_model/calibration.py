@@ -9,8 +9,8 @@ import numpy as np
 
 from aces_cirq._device import gates
 from aces_cirq._device.layout import qubit_label
-from aces_cirq._errors import DataError, check_type, first_few
 from aces_cirq._model import names
+from aces_cirq._util.errors import DataError, check_type, first_few
 
 if TYPE_CHECKING:
     import cirq_google

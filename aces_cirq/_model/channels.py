@@ -15,14 +15,14 @@ import pandas as pd
 from scipy import sparse
 
 from aces_cirq._device import gates
-from aces_cirq._device.moments import Circuits, Moment, stages_of
-from aces_cirq._errors import DesignError
-from aces_cirq._limits import MAX_PARAMETERS
+from aces_cirq._experiment.moments import Circuits, Moment, stages_of
 from aces_cirq._linalg.dissection import ranges
 from aces_cirq._model import names
 from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
 from aces_cirq._model.model import Model
 from aces_cirq._pauli import algebra, batch, propagation
+from aces_cirq._util.errors import DesignError
+from aces_cirq._util.limits import MAX_PARAMETERS
 
 
 @dataclasses.dataclass(frozen=True)

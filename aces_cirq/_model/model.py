@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from aces_cirq._device.layout import Layout, check_groups, qubit_label
-from aces_cirq._errors import DesignError, check_choice, check_type
+from aces_cirq._util.errors import DesignError, check_choice, check_type
 
 if TYPE_CHECKING:
     import cirq

@@ -12,14 +12,14 @@ import pandas as pd
 
 from aces_cirq._device import gates
 from aces_cirq._device.layout import qubit_label
-from aces_cirq._device.moments import Circuits
-from aces_cirq._errors import DesignError, check_type, did_you_mean, first_few, whole_number
+from aces_cirq._experiment.moments import Circuits
 from aces_cirq._model import names, tables
 from aces_cirq._model.calibration import CalibrationRates
 from aces_cirq._model.channels import Channels
 from aces_cirq._model.model import changed
 from aces_cirq._model.transfer import compose, transfer
 from aces_cirq._pauli import algebra
+from aces_cirq._util.errors import DesignError, check_type, did_you_mean, first_few, whole_number
 
 if TYPE_CHECKING:
     import cirq

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from aces_cirq._device import gates
-from aces_cirq._device.moments import Moment
+from aces_cirq._experiment.moments import Moment
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._errors import DesignError, first_few
 from aces_cirq._linalg.dissection import ranges
 from aces_cirq._model import names
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
+from aces_cirq._util.errors import DesignError, first_few
 
 
 def compose(members: Sequence[np.ndarray]) -> np.ndarray:

@@ -13,11 +13,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._errors import DesignError
-from aces_cirq._limits import MAX_VISITS
 from aces_cirq._linalg.dissection import ranges
 from aces_cirq._pauli import batch
 from aces_cirq._pauli.batch import Paulis
+from aces_cirq._util.errors import DesignError
+from aces_cirq._util.limits import MAX_VISITS
 
 _LONGEST_BLOCK = 32
 _LARGEST_ORDER = 24

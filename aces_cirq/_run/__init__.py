@@ -1,1 +1,1 @@
-"""Twirls, samplers, Stim simulation, parity counting and the run directory."""
+"""Gets shots from a sampler: twirls, jobs and the run directory."""

@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from aces_cirq._design.design import Design
-from aces_cirq._errors import DesignError, warn, whole_number
 from aces_cirq._pauli import batch
-from aces_cirq._run.simulate import binomial_error
+from aces_cirq._simulate.simulate import binomial_error
+from aces_cirq._util.errors import DesignError, warn, whole_number
 
 MAX_TWIRLS = 2**16
 

@@ -11,12 +11,12 @@ import cirq
 import pandas as pd
 
 from aces_cirq._design.design import Design
-from aces_cirq._errors import DataError, warn
-from aces_cirq._progress import progress
 from aces_cirq._run import directory, samplers
 from aces_cirq._run.jobs import plan_run
 from aces_cirq._run.load import read_finished
 from aces_cirq._run.tally import Tally
+from aces_cirq._util.errors import DataError, warn
+from aces_cirq._util.progress import progress
 
 
 def collect(

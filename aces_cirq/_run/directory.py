@@ -21,13 +21,13 @@ import numpy as np
 
 from aces_cirq._design import storage
 from aces_cirq._device import gates
-from aces_cirq._errors import DataError, DesignError
-from aces_cirq._files.atomic import write_atomically
-from aces_cirq._files.text import read_text
-from aces_cirq._limits import MAX_FILE_BYTES
 from aces_cirq._run.balance import MAX_TWIRLS
 from aces_cirq._run.jobs import Job, Plan
 from aces_cirq._run.twirl import Twirler, Twirls
+from aces_cirq._util.atomic import write_atomically
+from aces_cirq._util.errors import DataError, DesignError
+from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util.text import read_text
 
 FORMAT = 1
 MANIFEST = "run.json"

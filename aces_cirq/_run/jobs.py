@@ -12,11 +12,11 @@ import numpy as np
 
 from aces_cirq._design import storage
 from aces_cirq._design.design import Design, check_design
-from aces_cirq._design.settings import LEAST_SHOTS
-from aces_cirq._errors import DesignError, warn, whole_number
-from aces_cirq._limits import MAX_SHOTS
+from aces_cirq._experiment.settings import LEAST_SHOTS
 from aces_cirq._run.balance import usable_twirls
 from aces_cirq._run.twirl import Twirler
+from aces_cirq._util.errors import DesignError, warn, whole_number
+from aces_cirq._util.limits import MAX_SHOTS
 
 # The limits of cirq_google.engine.engine_validator.
 MAX_JOB_BYTES = 10_000_000

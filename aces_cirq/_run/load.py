@@ -10,11 +10,11 @@ import pandas as pd
 
 from aces_cirq._design import storage
 from aces_cirq._design.design import Design
-from aces_cirq._errors import DataError, first_few, warn
-from aces_cirq._progress import progress
 from aces_cirq._run.directory import MANIFEST, RunDirectory, as_path, read_plan
 from aces_cirq._run.tally import Tally
 from aces_cirq._run.twirl import Twirler
+from aces_cirq._util.errors import DataError, first_few, warn
+from aces_cirq._util.progress import progress
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -15,16 +15,16 @@ import cirq
 import numpy as np
 
 from aces_cirq._design.design import Design
-from aces_cirq._errors import DataError
-from aces_cirq._files.atomic import write_atomically
-from aces_cirq._files.text import read_text
-from aces_cirq._limits import MAX_FILE_BYTES
-from aces_cirq._progress import progress
 from aces_cirq._run import results
 from aces_cirq._run.directory import RunDirectory, as_path, writing
 from aces_cirq._run.jobs import Job, plan_run
 from aces_cirq._run.programs import Points, Programs
 from aces_cirq._run.twirl import Twirls
+from aces_cirq._util.atomic import write_atomically
+from aces_cirq._util.errors import DataError
+from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util.progress import progress
+from aces_cirq._util.text import read_text
 
 _README = """\
 ACES jobs for {name}: {jobs:,} jobs, {shots:,} shots in all.

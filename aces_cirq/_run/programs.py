@@ -13,7 +13,7 @@ import sympy
 from aces_cirq._device import gates
 from aces_cirq._device.layout import Layout
 from aces_cirq._device.layout_gates import ISWAP_EXPONENTS
-from aces_cirq._device.moments import Moment
+from aces_cirq._experiment.moments import Moment
 
 _TWO_QUBIT = {"CZ": cirq.CZ, "CX": cirq.CNOT, "ISWAP": cirq.ISWAP}
 _VALUES = np.array([-0.5, 0.0, 0.5, 1.0], dtype=object)

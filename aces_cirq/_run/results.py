@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from aces_cirq._errors import first_few
 from aces_cirq._run.jobs import Job
 from aces_cirq._run.programs import Points
+from aces_cirq._util.errors import first_few
 
 
 class BadResults(Exception):

@@ -9,11 +9,11 @@ import cirq
 import numpy as np
 
 from aces_cirq._device import gates
-from aces_cirq._errors import DataError, DesignError
 from aces_cirq._run import results
 from aces_cirq._run.jobs import MAX_JOB_BYTES, MAX_JOB_MOMENTS, Job
 from aces_cirq._run.programs import Points, Programs
 from aces_cirq._run.twirl import Twirler, Twirls
+from aces_cirq._util.errors import DataError, DesignError
 
 _NO_CX = (
     "Google's processors do not run CX, and cirq_google cannot serialise it. Use a layout whose "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._design.design import Design
-from aces_cirq._design.settings import Lines
+from aces_cirq._experiment.settings import Lines
 from aces_cirq._pauli import batch
 from aces_cirq._run import balance
 from aces_cirq._run.jobs import Job, Plan

@@ -14,7 +14,7 @@ import numpy as np
 
 from aces_cirq._design.design import Design
 from aces_cirq._device import gates
-from aces_cirq._device.moments import Moment, stages_of
+from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._pauli import algebra
 from aces_cirq._run.balance import Balancer
 

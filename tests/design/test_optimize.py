@@ -6,7 +6,8 @@ import pytest
 from design.cases import MODELS, TYPICAL, irregular_layout, random_circuit, surface_code_round
 
 import aces_cirq as aces
-from aces_cirq._design import merit, patch, search
+from aces_cirq._design import merit
+from aces_cirq._design.optimize import patch, search
 from aces_cirq._design.storage import fingerprint
 
 

@@ -11,7 +11,7 @@ from IPython.lib.pretty import pretty
 
 from aces_cirq._device.layout import Durations, Layout, check_groups, qubit_label
 from aces_cirq._device.layout_file import load_layout, parse_layout
-from aces_cirq._errors import AcesWarning, LayoutError
+from aces_cirq._util.errors import AcesWarning, LayoutError
 
 Q = cirq.GridQubit
 

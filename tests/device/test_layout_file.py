@@ -12,7 +12,7 @@ import pytest
 
 from aces_cirq._device.layout import Durations, Layout
 from aces_cirq._device.layout_file import builtin_layouts, load_layout, parse_layout
-from aces_cirq._errors import LayoutError
+from aces_cirq._util.errors import LayoutError
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests" / "data" / "layout_format_1.toml"

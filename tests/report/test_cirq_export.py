@@ -7,7 +7,7 @@ import sympy
 from learned import MODELS, ROUND, A, B, C, D, planted, whole_device, without_qubit
 
 import aces_cirq as aces
-from aces_cirq._report import cirq_export
+from aces_cirq._export import cirq_export
 
 
 def channel(result, gate, *qubits):

@@ -15,7 +15,8 @@ from matplotlib import image
 from report_cases import BAD_CZ, CASES, NOISY_COUPLER, case, changed, run
 
 import aces_cirq as aces
-from aces_cirq._report import page, page_tables, storage
+from aces_cirq._display import page, page_tables
+from aces_cirq._tables import storage
 
 
 class Page(HTMLParser):

@@ -7,7 +7,7 @@ from matplotlib import pyplot
 from report_cases import BAD_CZ, CASES, GROUP, RATES, case, changed, new_axes, run, words
 
 import aces_cirq as aces
-from aces_cirq._report import storage
+from aces_cirq._tables import storage
 
 
 def bars(ax):

@@ -14,8 +14,8 @@ from learned import RATES, quiet_fit
 import aces_cirq as aces
 from aces_cirq import load_result, read_estimates
 from aces_cirq._design.storage import design_to_bytes, fingerprint
-from aces_cirq._report import storage
-from aces_cirq._report.saved_table import TABLES
+from aces_cirq._tables import storage
+from aces_cirq._tables.saved_table import TABLES
 
 
 @functools.cache

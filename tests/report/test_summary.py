@@ -7,7 +7,7 @@ import pytest
 from report_cases import BAD_CZ, CASES, NOISY_COUPLER, RATES, case, changed, run
 
 import aces_cirq as aces
-from aces_cirq._report import advice, wording
+from aces_cirq._display import advice, formatting
 
 
 def flat(result):
@@ -136,4 +136,4 @@ def test_a_claimed_dominant_error_is_the_true_one():
     ],
 )
 def test_digits_follow_the_error_bar(rate, error, text):
-    assert wording.with_error(rate, error) == text
+    assert formatting.with_error(rate, error) == text

@@ -11,8 +11,8 @@ import stim
 import truth
 
 import aces_cirq as aces
-from aces_cirq._design.covariance import Covariance
-from aces_cirq._run import simulate as simulation
+from aces_cirq._model.covariance import Covariance
+from aces_cirq._simulate import simulate as simulation
 
 COLUMNS = ["circuit", "setting", "input", "input_qubits", "output", "output_qubits"]
 COLUMNS += ["eigenvalue", "std_error", "shots"]

@@ -8,7 +8,8 @@ import pytest
 import stimcirq
 
 import aces_cirq as aces
-from aces_cirq._device import bridge, gates
+from aces_cirq._device import gates
+from aces_cirq._experiment import bridge
 from aces_cirq._run import balance
 from aces_cirq._run.programs import Points, Programs, exponents
 from aces_cirq._run.twirl import Twirler

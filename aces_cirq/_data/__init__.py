@@ -1,0 +1,1 @@
+"""What was seen: shots, counts and estimates, and where they came from."""

@@ -1,0 +1,77 @@
+"""The paper's random mirror circuits."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aces_cirq._design.generate.layers import directed
+from aces_cirq._device import gates
+from aces_cirq._device.layout import Layout
+from aces_cirq._experiment.moments import Moment, check_depth
+from aces_cirq._util.errors import check_type, whole_number
+
+if TYPE_CHECKING:
+    import cirq
+
+
+def mirror_circuits(
+    layout: Layout, depths: Iterable[int], *, tail: int = 4, seed: int = 0
+) -> list[cirq.Circuit]:
+    """Returns random circuits of the form U, then U's inverse, then a short random tail.
+
+    Moments of one-qubit Cliffords alternate with the layout's two-qubit layers, in which the other
+    qubits get one-qubit gates too. The mirror keeps Paulis from spreading, and the tail breaks the
+    symmetry that would leave the design short of rank. Gates are dealt from shuffled decks, so
+    that each qubit and coupler meets all of its gates about equally often.
+
+    Args:
+        layout: The device.
+        depths: The number of moments of U, for each circuit.
+        tail: The number of moments of the tail.
+        seed: Seeds the choice of gates.
+
+    Returns:
+        Circuits of `2 * depth + tail` moments, for `Design.from_circuits`. Two-qubit gates are
+        inverted up to Paulis, which keeps them native.
+    """
+    import cirq
+
+    from aces_cirq._experiment.bridge import to_cirq_moment
+
+    check_type("layout", layout, Layout, "Get one from load_layout.")
+    check_type("depths", depths, Iterable, "Give one depth for each circuit, such as [0, 2, 8].")
+    halves, tail = [whole_number("depths", d) for d in depths], whole_number("tail", tail)
+    check_depth(2 * max(halves, default=0) + tail, "The deepest mirror circuit")
+    rng = np.random.default_rng(whole_number("seed", seed))
+    halfway, tails = _random_moments(layout, rng), _random_moments(layout, rng)
+    inverse = np.arange(gates.SECOND + 1, dtype=np.uint8)
+    inverse[: gates.IDLE] = (gates.one_qubit_products() == gates.IDENTITY).argmax(axis=1)
+    circuits = []
+    for half in halves:
+        there = list(itertools.islice(halfway, half))
+        back = [Moment(inverse[moment.gate], moment.partner) for moment in reversed(there)]
+        moments = [*there, *back, *itertools.islice(tails, tail)]
+        circuits.append(cirq.Circuit.from_moments(*(to_cirq_moment(m, layout) for m in moments)))
+    return circuits
+
+
+def _decks(rng: np.random.Generator, cards: int, hands: int) -> Iterator[np.ndarray]:
+    """Yields one card for each hand, and reshuffles each hand's deck when it runs out."""
+    while True:
+        yield from rng.permuted(np.tile(np.arange(cards), (hands, 1)), axis=1).T
+
+
+def _random_moments(layout: Layout, rng: np.random.Generator) -> Iterator[Moment]:
+    one_qubit = (4 * cards for cards in _decks(rng, len(gates.CLASSES), len(layout._labels)))
+    options = [list(directed(layout, pairs)) for pairs in layout._layers]
+    choices = [_decks(rng, len(each), len(each[0][0])) for each in options]
+    for layer in itertools.cycle(range(len(options) or 1)):
+        yield Moment.of(next(one_qubit))
+        if options:
+            choice, each = next(choices[layer]), options[layer]
+            pairs = np.stack([pairs for pairs, _ in each])[choice, np.arange(len(choice))]
+            yield Moment.of(next(one_qubit), pairs, np.array([gate for _, gate in each])[choice])

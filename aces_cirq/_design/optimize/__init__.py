@@ -1,0 +1,1 @@
+"""Searches for the design that suits the noise that is expected."""

@@ -1,0 +1,142 @@
+"""Chooses circuits, repetition counts, bases and shot shares for the noise that is expected."""
+
+from __future__ import annotations
+
+import bisect
+
+import numpy as np
+
+from aces_cirq._design import merit
+from aces_cirq._design.design import Design, check_design
+from aces_cirq._design.optimize.candidates import (
+    Candidate,
+    Proposer,
+    assemble,
+    candidates_of,
+    count_settings,
+    packed,
+)
+from aces_cirq._design.optimize.objective import OBJECTIVES, Goal
+from aces_cirq._design.optimize.patch import Patch, carry_over, patch_qubits
+from aces_cirq._design.optimize.search import STEPS, Search
+from aces_cirq._experiment.moments import check_depth
+from aces_cirq._model.noise import PauliNoise
+from aces_cirq._util.errors import DesignError, check_choice, whole_number
+from aces_cirq._util.progress import progress
+
+_USUAL_DEPTH, _USUAL_SETTINGS = 256, 300
+_MOST_SLOTS_TO_MIX = 4000
+
+
+def optimize_design(
+    design: Design,
+    noise: PauliNoise | merit.HasNoise,
+    *,
+    seed: int = 0,
+    objective: str = "eigenvalues",
+    max_depth: int | None = None,
+    max_settings: int | None = None,
+) -> Design:
+    """Returns a design of the same gates that needs less device time for the same accuracy.
+
+    Its circuits are made of the moments of `design`, and it has the same model and twirl. On a
+    large chip it finds the circuits on a patch, and then their bases and shares on the whole.
+
+    Args:
+        design: Where to start.
+        noise: The noise to expect, or a previous result. Rough rates will do.
+        seed: Seeds the search. The same seed gives the same design.
+        objective: "eigenvalues" lowers `Design.merit`. "totals" lowers the mean relative variance
+            of the `error_rate` column, with nine tenths of the weight on two-qubit gates.
+        max_depth: The most moments in a circuit. By default 256, or as in `design` if more.
+        max_settings: The most settings. By default 300, or as in `design` if more.
+
+    Returns:
+        A design of full rank. If `design` keeps to the limits and nothing better is found, that is
+        `design` itself.
+
+    Raises:
+        DesignError: An option is not valid, the noise lacks a gate, or the limits leave no room
+            for full rank. The message then gives the least that would work.
+    """
+    check_design(design)
+    prior = merit.prior_of(noise)
+    check_choice("objective", objective, OBJECTIVES)
+    rng = np.random.default_rng(whole_number("seed", seed))
+    depth, count = int(design._circuits.depths.max()), len(design._settings)
+    max_depth = max(depth, _USUAL_DEPTH) if max_depth is None else max_depth
+    check_depth(max_depth := whole_number("max_depth", max_depth, 1), "max_depth")
+    if max_settings is not None:
+        max_settings = whole_number("max_settings", max_settings, 1)
+    if not depth:
+        raise DesignError("The design has no gates, so there is nothing to optimise. Add circuits.")
+
+    # Circuits that mix layers do nothing for totals, and make a large chip's fit costly.
+    spreading = objective == "eigenvalues" and design._channels.num_slots <= _MOST_SLOTS_TO_MIX
+    proposer = Proposer(design, max_depth, rng, spreading)
+    given = candidates_of(design)
+    core = _core(design, given, proposer, max_depth, max_settings)
+    needed = count_settings(core)
+    max_settings = max_settings or max(count, needed, _USUAL_SETTINGS)
+    taken = {each.sequence for each in core}
+    others = [c for c in given if c.sequence not in taken and len(c.sequence) <= max_depth]
+    goal = Goal(assemble(design, core), prior, objective)
+    with progress("Optimising", STEPS, "steps") as bar:
+        spare = max_settings - needed
+        search = Search(goal, core, spare, rng, bar.update)
+        if (qubits := patch_qubits(design)) is None:
+            kept, state = search.explore(others, proposer)
+            found = search.finish(kept, state.time, state.mix)
+        else:
+            patch = Patch(design, qubits)
+            small = packed(patch.design, [*map(patch.restrict, core)])
+            local = Search(
+                goal.on_patch(assemble(patch.design, small)), small, spare, rng, bar.update
+            )
+            kept, state = local.explore(
+                [*map(patch.restrict, others)], Proposer(patch.design, max_depth, rng, spreading)
+            )
+            found = search.finish(*carry_over(kept, state.time, core, others, proposer), None)
+    if depth > max_depth or count > max_settings or design._rank_message():
+        return found
+    return found if goal.value(found) < goal.value(design) else design
+
+
+def _core(
+    design: Design,
+    given: list[Candidate],
+    proposer: Proposer,
+    max_depth: int,
+    max_settings: int | None,
+) -> list[Candidate]:
+    """Returns shallow circuits that have full rank in few settings."""
+
+    def up_to(depth: int) -> list[Candidate]:
+        return [each for each in given if len(each.sequence) <= depth]
+
+    def suffices(depth: int) -> bool:
+        part = assemble(design, up_to(depth))
+        return len(part._channels) == len(design._channels) and not part._rank_message()
+
+    depths = sorted({len(each.sequence) for each in given} - {0})
+    first = 0 if suffices(depths[0]) else bisect.bisect_left(depths, True, 1, key=suffices)
+    cores = [up_to(depth) for depth in depths[first : first + 1]]
+    if (first or depths[0] > 1) and (singles := proposer.singles()):
+        cores.append(packed(design, singles))
+    if not cores:
+        raise DesignError(design._rank_message())
+    deepest = [max(len(each.sequence) for each in core) for core in cores]
+    if min(deepest) > max_depth:
+        raise DesignError(
+            f"max_depth={max_depth} is too shallow to learn every gate under this model. "
+            f"Give max_depth={min(deepest)} or more."
+        )
+    core = min(
+        (c for c, d in zip(cores, deepest, strict=True) if d <= max_depth), key=count_settings
+    )
+    if max_settings is not None and count_settings(core) > max_settings:
+        raise DesignError(
+            f"max_settings={max_settings} is too few to learn every gate. "
+            f"Give max_settings={count_settings(core)} or more."
+        )
+    return core

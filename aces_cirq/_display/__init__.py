@@ -1,0 +1,1 @@
+"""The answer for people: plots, the summary and the report."""

@@ -1,0 +1,241 @@
+"""Error rates and correlations, drawn on the chip."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+
+from aces_cirq._device import gates
+from aces_cirq._display import advice, canvas, formatting
+from aces_cirq._display.chip import Chip
+from aces_cirq._model import names
+from aces_cirq._tables import gate_search
+
+if TYPE_CHECKING:
+    from aces_cirq._result import Result
+
+ONE_QUBIT = "1Q"
+"""Stands for the mean of a qubit's one-qubit gates."""
+
+_COLOURS = colormaps["YlOrRd"].with_extremes(bad="#b4b9c0")
+_SMALLEST_FONT, _LARGEST_FONT = 4.5, 11.0
+# In medians. A typical gate stays pale, and one broken gate does not wash out all the others.
+_TOP_OF_SCALE = (2.5, 4)
+_MOST_CALLOUTS, _CALLOUT_FONT = 12, 8.5
+_HEADINGS = {
+    ONE_QUBIT: "One-qubit gate error",
+    names.IDLE: "Idle error",
+    names.MEASURE: "Readout error",
+    names.PREP: "Preparation error",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Tiles:
+    """Coloured shapes, each with a percentage, and the size of their font in pitches."""
+
+    outlines: list[np.ndarray]
+    centres: np.ndarray
+    values: np.ndarray
+    font: float
+
+
+def default_gate(result: Result) -> str:
+    """Returns the layout's first two-qubit gate that was measured, or else the next best."""
+    present = list(result.gates.gate.unique())
+    return next(
+        (gate for gate in result.design.layout.two_qubit_gates if gate in present),
+        ONE_QUBIT if present[0] in gates.CLASSES else present[0],
+    )
+
+
+def heatmap(result: Result, gate: str | None, ax: Axes | None) -> Axes:
+    """Draws one gate's error rate on each qubit or coupler, in its worst context."""
+    table = result.gates
+    also = [ONE_QUBIT] * bool(table.gate.isin(gates.CLASSES).any())
+    gate = default_gate(result) if gate is None else gate_search.gate_named(result, gate, also)
+    if gate == names.CROSSTALK:
+        return crosstalk(result, ax)
+    table = table[table.gate.isin(gates.CLASSES if gate == ONE_QUBIT else [gate])]
+    each = table.groupby(["qubits", "gate"], sort=False).error_rate.max()
+    by_place = each.groupby("qubits", sort=False)
+    rates = by_place.mean().mask(by_place.count() < by_place.size())
+
+    chip = Chip(result.design.layout)
+    ax = canvas.axes(ax, chip.figure_size)
+    places, values = chip.indices(list(rates.index)), 100 * rates.to_numpy()
+    on_couplers = gate in gates.TWO_QUBIT
+    if on_couplers:
+        half = gate == "CX"
+        tiles = _Tiles(*chip.links(places, half), values, 0.135 if half else 0.2)
+    else:
+        # A group's qubits all show its rate. Where its members can swap places, the worst counts.
+        worst = pd.Series(np.repeat(values, places.shape[1])).groupby(places.ravel()).max()
+        qubits = worst.index.to_numpy()
+        tiles = _Tiles(chip.squares(qubits), chip.xy[qubits], worst.to_numpy(), 0.26)
+
+    known = values[np.isfinite(values)]
+    median = float(np.median(known)) if len(known) else np.nan
+    top = median * np.clip(known.max() / median, *_TOP_OF_SCALE) if median > 0 else 0
+    label = "flip probability (%)" if names.is_spam(gate) else "total Pauli error (%)"
+    _colour(ax, tiles, top or known.max(initial=0), label)
+    labelled = _label(ax, chip, tiles, [formatting.figures(value, 2) for value in tiles.values])
+    _outline(ax, chip, dots=on_couplers)
+
+    drawn = len(np.unique(np.sort(places), axis=0)) if on_couplers else len(tiles.values)
+    notes = {
+        f"median {formatting.percent(median / 100)}": len(known),
+        "mean over the gates": gate == ONE_QUBIT,
+        "each qubit shows its group's total": names.is_joint(gate),
+        "worst context": len(each) < len(table),
+        "each half is at its control": gate == "CX",
+        "grey: no number": len(known) < len(values),
+        "blank: not measured alone": not names.is_joint(gate)
+        and drawn < len(chip.layout._couplers if on_couplers else chip.xy),
+        "too dense to label": not labelled,
+    }
+    shown = [note for note, applies in notes.items() if applies]
+    heading = _HEADINGS.get(gate, f"{gate} error") + " (%)"
+    canvas.title(ax, result, heading, "; ".join(shown[:2]), "; ".join(shown[2:]))
+    return ax
+
+
+def crosstalk(result: Result, ax: Axes | None) -> Axes:
+    """Draws each significant correlation, in its worst context. A group's links its qubits."""
+    chip, found = Chip(result.design.layout), advice.correlated(result)
+    ax = canvas.axes(ax, chip.figure_size)
+    notes = [advice.correlations_verdict(result, found).headline]
+    notes[0] += "; worst context" * bool((found.contexts > 1).any())
+    links: dict[tuple[int, int], tuple[float, str]] = {}
+    for line in found.itertuples():
+        text = f"{line.pauli}\n{formatting.figures(100 * line.rate, 2)}"
+        for pair in _spanning(chip, chip.indices([line.qubits])[0]):
+            links.setdefault(pair, (100 * abs(line.rate), text))
+    if links:
+        values, texts = zip(*links.values(), strict=True)
+        tiles = _Tiles(*chip.links(np.array(list(links))), np.array(values), 0.17)
+        _colour(ax, tiles, max(values), "correlated error (%)")
+        cramped = tiles.font * chip.points_per_pitch(ax) < _CALLOUT_FONT
+        if (cramped and len(links) <= _MOST_CALLOUTS) or not _label(ax, chip, tiles, list(texts)):
+            _call_out(ax, tiles.centres[:_MOST_CALLOUTS], texts[:_MOST_CALLOUTS])
+            notes += [f"only the {_MOST_CALLOUTS} largest are labelled"] * (
+                len(links) > _MOST_CALLOUTS
+            )
+        if (found.gate != names.CROSSTALK).any():
+            notes.append("a joint gate's excess shows on each link of its group")
+    _outline(ax, chip, dots=True)
+    canvas.title(ax, result, "Correlated errors (%)", *notes)
+    return ax
+
+
+def _spanning(chip: Chip, qubits: np.ndarray) -> list[tuple[int, int]]:
+    """Joins each qubit to the nearest of those before it."""
+    ordered = np.sort(qubits)
+    nearest = [
+        ordered[np.hypot(*(chip.xy[ordered[:k]] - chip.xy[ordered[k]]).T).argmin()]
+        for k in range(1, len(ordered))
+    ]
+    return list(zip(map(int, nearest), ordered[1:].tolist(), strict=True))
+
+
+def _colour(ax: Axes, tiles: _Tiles, top: float, label: str) -> None:
+    shapes = PolyCollection(
+        tiles.outlines,
+        array=np.ma.masked_invalid(tiles.values),
+        cmap=_COLOURS,
+        norm=Normalize(0, top or 1),
+        linewidths=0,
+        zorder=2,
+    )
+    ax.add_collection(shapes)
+    bar = ax.figure.colorbar(
+        shapes,
+        ax=ax,
+        shrink=0.7,
+        fraction=0.05,
+        pad=0.02,
+        aspect=25,
+        extend="max" if (tiles.values > (top or 1)).any() else "neither",
+    )
+    bar.set_label(label, size=8.5)
+    bar.ax.tick_params(labelsize=8)
+    bar.ax.spines[:].set_visible(False)
+
+
+def _label(ax: Axes, chip: Chip, tiles: _Tiles, texts: list[str]) -> bool:
+    """Writes on each tile, unless the text would be too small to read."""
+    size = min(tiles.font * chip.points_per_pitch(ax), _LARGEST_FONT)
+    if size < _SMALLEST_FONT:
+        return False
+    dark = tiles.values > 0.62 * ax.collections[-1].get_clim()[1]
+    for (x, y), text, on_dark in zip(tiles.centres, texts, dark, strict=True):
+        longest = max(map(len, text.split()))
+        ax.text(
+            x,
+            y,
+            text,
+            size=size * min(1, 5 / longest),
+            color="white" if on_dark else canvas.INK,
+            ha="center",
+            va="center",
+            in_layout=False,
+            zorder=5,
+        )
+    return True
+
+
+def _call_out(ax: Axes, places: np.ndarray, texts: tuple[str, ...]) -> None:
+    """Labels tiles from outside, where they are too small to write on."""
+    for place, text in zip(places, texts, strict=True):
+        ax.annotate(
+            " ".join(text.split()),
+            tuple(place),
+            (14, 16),
+            textcoords="offset points",
+            size=_CALLOUT_FONT,
+            color=canvas.INK,
+            bbox={"boxstyle": "round", "fc": "white", "ec": canvas.RED},
+            arrowprops={"arrowstyle": "-", "color": canvas.RED},
+            in_layout=False,
+            zorder=6,
+        )
+
+
+def _outline(ax: Axes, chip: Chip, dots: bool) -> None:
+    """Draws the bare chip under the tiles, and on a line numbers the qubits."""
+    pitch = chip.points_per_pitch(ax)
+    numbered = chip.layout._is_line and 0.13 * pitch >= _SMALLEST_FONT
+    if dots:
+        wires = list(chip.xy[chip.layout._couplers])
+        ax.add_collection(LineCollection(wires, colors=canvas.PALE, lw=0.04 * pitch, zorder=1))
+        diameter = (0.27 if numbered else 0.15) * pitch
+        colour = canvas.PALE if numbered else canvas.GREY
+        ax.scatter(
+            chip.xy[:, 0], chip.xy[:, 1], s=diameter**2, color=colour, linewidths=0, zorder=3
+        )
+    else:
+        squares = chip.squares(np.arange(len(chip.xy)))
+        ax.add_collection(PolyCollection(squares, fc="none", ec=canvas.PALE, lw=0.015 * pitch))
+    if numbered:
+        size = min(0.13 * pitch, 8)
+        for (x, y), label in zip(chip.xy, chip.layout._labels, strict=True):
+            ax.text(
+                x,
+                y if dots else y - 0.35,
+                label[1:] if dots else label,
+                size=size,
+                color=canvas.INK,
+                ha="center",
+                va="center",
+                bbox=None if dots else {"fc": "white", "lw": 0, "pad": 0.8, "alpha": 0.8},
+                in_layout=False,
+                zorder=5,
+            )
+    chip.frame(ax)

@@ -1,0 +1,117 @@
+"""The short plain summary of a result, for `repr` and the command line."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from aces_cirq._display import advice, formatting
+from aces_cirq._display.formatting import percent, with_error
+from aces_cirq._util.errors import count
+
+if TYPE_CHECKING:
+    from aces_cirq._result import Result
+
+_WIDTH = 96
+_MOST_CORRELATIONS = 5
+
+
+def text(result: Result) -> str:
+    """Returns the summary. It is ASCII, so that any terminal or log can hold it."""
+    gates = advice.ranked(result)
+    parts = [
+        [f"ACES result on {result.design.layout.name}: {scope(result)}"],
+        _medians(gates),
+        _worst(result, gates),
+        _correlations(result),
+        _fit(result),
+    ]
+    whole = "\n\n".join("\n".join(lines) for lines in parts)
+    return whole.replace("±", "+-").encode("ascii", "backslashreplace").decode()
+
+
+def scope(result: Result) -> str:
+    """Returns the number of qubits and shots, and where the data came from."""
+    shots = result.metadata.get("shots")
+    sizes = [count(len(result.design.layout._labels), "qubit")]
+    sizes += [count(shots, "shot")] if shots else []
+    return ", ".join([*sizes, formatting.origin(result)])
+
+
+def _medians(gates: pd.DataFrame) -> Iterator[str]:
+    yield "Median error (total Pauli error; flip probability for readout and preparation)"
+    yield from _columns(
+        [
+            (line.kind, percent(line.median), f"of {line.number:,}")
+            for line in advice.medians(gates).itertuples()
+        ]
+    )
+
+
+def _worst(result: Result, gates: pd.DataFrame) -> Iterator[str]:
+    worst = advice.worst(result, gates, two_qubit=3, others=1)
+    yield from _sentences(advice.gates_verdict(result, gates))
+    if len(worst):
+        yield "The worst of each kind:"
+    yield from _columns(
+        [
+            (
+                formatting.gate_name(line),
+                with_error(line.error_rate, line.std_error),
+                f"{line.ratio:.1f}x median" if np.isfinite(line.ratio) else "",
+                f"led by {line.dominant}{'*' * line.dominant.gauge_dependent}"
+                if line.dominant
+                else "",
+                "fits badly" * line.fits_badly,
+            )
+            for line in worst.itertuples()
+        ]
+    )
+    if any(leading and leading.gauge_dependent for leading in worst.dominant):
+        yield "  * rests on how preparation error was split off"
+
+
+def _correlations(result: Result) -> Iterator[str]:
+    found = advice.correlated(result)
+    yield from _sentences(advice.correlations_verdict(result, found))
+    yield from _columns(
+        [
+            (
+                f"{line.gate} {line.qubits}",
+                with_error(line.rate, line.std_error),
+                line.pauli,
+                advice.where_seen(line),
+            )
+            for line in found.head(_MOST_CORRELATIONS).itertuples()
+        ]
+    )
+    if len(found) > _MOST_CORRELATIONS:
+        yield f"  and {len(found) - _MOST_CORRELATIONS:,} more in the correlations table"
+    if len(table := result.context_dependence):
+        yield (
+            f"Context matters for {int(table.significant.sum()):,} of the "
+            f"{count(len(table), 'gate')} seen in several."
+        )
+
+
+def _fit(result: Result) -> Iterator[str]:
+    yield from _sentences(advice.fit_verdict(result))
+    for message in result.diagnostics.messages:
+        yield textwrap.fill(message, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+    if result.metadata.get("prep") == "ideal":
+        yield from _sentences(advice.gauge_verdict(result))
+
+
+def _sentences(verdict: advice.Verdict) -> list[str]:
+    return textwrap.wrap(f"{verdict.headline}. {verdict.detail}", _WIDTH)
+
+
+def _columns(lines: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = [cell.ljust(width) for cell, width in zip(line, widths, strict=True) if width]
+        yield ("  " + "  ".join(cells)).rstrip()

@@ -1,0 +1,204 @@
+"""Packs rows into settings: circuits with one preparation and one measurement basis per qubit."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+
+import numpy as np
+from scipy import sparse
+
+from aces_cirq._device.layout import Layout
+from aces_cirq._pauli import algebra, batch
+from aces_cirq._util.errors import DesignError, whole_number
+from aces_cirq._util.limits import MAX_SHOTS
+
+LEAST_SHOTS = 32
+"""With fewer shots in a setting, an eigenvalue cannot be told from zero."""
+
+_FILL_PASSES = 30
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of a design matrix: a circuit, in increasing order, and an input Pauli for each."""
+
+    circuit: np.ndarray
+    inputs: batch.Paulis
+
+    @classmethod
+    def of(cls, inputs: list[batch.Paulis]) -> Rows:
+        """Returns the rows for one batch of distinct inputs per circuit."""
+        circuit = np.repeat(np.arange(len(inputs)), [each.shape[0] for each in inputs])
+        return cls(circuit, batch.stack(inputs, inputs[0].shape[1]))
+
+    def __len__(self) -> int:
+        return len(self.circuit)
+
+    def span(self, circuit: int) -> slice:
+        """Returns one circuit's rows."""
+        return slice(*np.searchsorted(self.circuit, [circuit, circuit + 1]).tolist())
+
+    @functools.cached_property
+    def weight(self) -> np.ndarray:
+        """The number of qubits of each input."""
+        return np.diff(self.inputs.indptr)
+
+    @functools.cached_property
+    def keys(self) -> np.ndarray:
+        """A hash of each row."""
+        return batch.tagged(batch.keys(self.inputs), self.circuit)
+
+    @functools.cached_property
+    def _by_key(self) -> np.ndarray:
+        return np.argsort(self.keys)
+
+    def find(self, keys: np.ndarray) -> np.ndarray:
+        """Returns the row with each hash, or -1."""
+        place = np.searchsorted(self.keys[self._by_key], keys)
+        row = self._by_key[np.minimum(place, len(self) - 1)]
+        return np.where(self.keys[row] == keys, row, -1)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Settings:
+    """What is run. Settings are sorted by circuit.
+
+    Attributes:
+        circuit: each setting's circuit.
+        prepare, measure: (settings, qubits) the letter of each qubit's basis.
+        fraction: each setting's share of the shots.
+    """
+
+    circuit: np.ndarray
+    prepare: np.ndarray
+    measure: np.ndarray
+    fraction: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.circuit)
+
+    def allot(self, shots: int, least: int = LEAST_SHOTS) -> np.ndarray:
+        """Splits exactly `shots` by the fractions, and gives every setting at least `least`."""
+        shots = whole_number("shots", shots, 1)
+        if shots > MAX_SHOTS:
+            raise DesignError(f"shots={shots:,} is over the limit of {MAX_SHOTS:,}. Ask for fewer.")
+        if shots < least * len(self):
+            raise DesignError(
+                f"{shots:,} shots are too few: this design has {len(self):,} settings, and each "
+                f"needs {least}. Give at least {least * len(self):,} shots."
+            )
+        starved = np.zeros(len(self), dtype=bool)
+        while True:
+            spare, weight = shots - least * int(starved.sum()), self.fraction[~starved].sum()
+            ideal = np.where(starved, least, self.fraction * spare / (weight or 1))
+            if not (ideal < least).any():
+                break
+            starved |= ideal < least
+        counts = ideal.astype(np.int64)
+        counts[np.argsort(counts - ideal, kind="stable")[: shots - counts.sum()]] += 1
+        return counts
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lines:
+    """Each row in each setting that yields it: the lines of the estimates table.
+
+    They are sorted by setting, and within a setting by the weight of the input.
+    """
+
+    setting: np.ndarray
+    row: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def span(self, setting: int) -> slice:
+        """Returns one setting's lines."""
+        return slice(*np.searchsorted(self.setting, [setting, setting + 1]).tolist())
+
+
+def fits(paulis: batch.Paulis, bases: np.ndarray) -> np.ndarray:
+    """Returns, for each row of `bases` and each Pauli, whether the Pauli lies in those bases."""
+    return np.logical_and.reduceat(
+        bases[:, paulis.indices] == paulis.data, paulis.indptr[:-1], axis=1
+    )
+
+
+def find_lines(rows: Rows, outputs: batch.Paulis, settings: Settings) -> Lines:
+    """Returns every row whose input and output fit each setting's bases."""
+    found = []
+    for circuit in np.unique(settings.circuit):
+        own, span = np.flatnonzero(settings.circuit == circuit), rows.span(circuit)
+        yields = fits(rows.inputs[span], settings.prepare[own])
+        yields &= fits(outputs[span], settings.measure[own])
+        by_weight = np.argsort(rows.weight[span], kind="stable")
+        setting, row = np.nonzero(yields[:, by_weight])
+        found.append((own[setting], span.start + by_weight[row]))
+    return Lines(*(np.concatenate(part) for part in zip(*found, strict=True)))
+
+
+def pack(layout: Layout, rows: Rows, outputs: batch.Paulis) -> Settings:
+    """Returns few settings that together yield every row, with equal shares of the shots."""
+    colours = qubit_colours(layout)
+    packed: dict[bytes, np.ndarray] = {}
+    bases = []
+    for circuit in range(rows.circuit[-1] + 1):
+        span = rows.span(circuit)
+        needs = sparse.hstack([rows.inputs[span], outputs[span]], format="csr")
+        key = needs.indptr.tobytes() + needs.indices.tobytes() + needs.data.tobytes()
+        if key not in packed:
+            # Taking the heaviest inputs first, and like letters on like colours together, gives
+            # every gate of a layer the same pattern: nine settings, however large the chip.
+            order = np.lexsort([rows.inputs[span] @ 4.0**colours, -rows.weight[span]])
+            packed[key] = _first_fit(needs[order])
+        bases.append(packed[key])
+    circuits = np.repeat(np.arange(len(bases)), [len(each) for each in bases])
+    prepare, measure = np.hsplit(np.vstack(bases), 2)
+    return Settings(circuits, prepare, measure, np.full(len(circuits), 1 / len(circuits)))
+
+
+def qubit_colours(layout: Layout) -> np.ndarray:
+    """Colours the qubits so that coupled ones differ."""
+    colours = layout._coordinates.sum(axis=1) % 2
+    if (colours[layout._couplers[:, 0]] == colours[layout._couplers[:, 1]]).any():
+        import networkx
+
+        found = networkx.greedy_color(networkx.Graph(layout._couplers.tolist()), "DSATUR")
+        colours[list(found)] = list(found.values())
+    return colours
+
+
+def _first_fit(needs: batch.Paulis) -> np.ndarray:
+    """Gives each row the first setting that allows its bases, then fills what is left free.
+
+    A need is a (place, letter). Bit s of `barred[need]` says that setting s has another letter in
+    that place, and bit s of `met[need]` that it has this one.
+    """
+    flat, edges = (needs.indices * 4 + needs.data).tolist(), needs.indptr.tolist()
+    waiting = [flat[a:b] for a, b in zip(edges, edges[1:], strict=False)]
+    barred, met = [0] * (4 * needs.shape[1]), [0] * (4 * needs.shape[1])
+    opened = 0
+    for attempt in range(_FILL_PASSES):
+        placed = []
+        for row in waiting:
+            closed, present = 0, -1
+            for need in row:
+                closed |= barred[need]
+                present &= met[need]
+            if attempt:
+                closed |= present | ~opened
+            if bit := ~closed & (closed + 1):
+                opened |= bit
+                placed.append(row)
+                for need in row:
+                    met[need] |= bit
+                    barred[need ^ 1] |= bit
+                    barred[need ^ 2] |= bit
+                    barred[need ^ 3] |= bit
+        waiting = placed
+    count, width = opened.bit_length(), (opened.bit_length() + 7) // 8
+    raw = np.frombuffer(b"".join([mask.to_bytes(width, "little") for mask in met]), np.uint8)
+    chosen = np.unpackbits(raw.reshape(-1, 4, width), axis=2, count=count, bitorder="little")
+    letters = chosen.argmax(axis=1).T.astype(np.uint8)
+    return np.where(letters == 0, np.uint8(algebra.Z), letters)

@@ -1,0 +1,1 @@
+"""The answer for other tools: Cirq, Stim and Google's calibrations."""

@@ -1,0 +1,158 @@
+"""The learned noise as a `cirq.NoiseModel`."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import cirq
+import numpy as np
+
+from aces_cirq._experiment import operations
+from aces_cirq._export.placement import Channel, LearnedChannels, Placement, marginal
+from aces_cirq._pauli import algebra
+
+if TYPE_CHECKING:
+    from aces_cirq._result import Result
+
+_RUN_LOCALS = {"resolved_circuit", "prefix", "general_suffix"}
+_RUN_SEARCH_FRAMES = 8
+
+
+def noise_model(result: Result) -> cirq.NoiseModel:
+    """Returns a model that puts each learned channel before its gate."""
+    return LearnedNoiseModel(LearnedChannels(result.noise, result.correlations))
+
+
+class LearnedNoiseModel(cirq.NoiseModel):
+    """Adds a result's noise to circuits of Clifford gates, measurements and resets.
+
+    `cirq.DensityMatrixSimulator` likes to cut a circuit at its measurements and add noise to each
+    part on its own. That would prepare the qubits twice, and lose idles and contexts. So this
+    model forbids the cut, except where `_run_under_way` shows it the whole circuit.
+    """
+
+    def __init__(self, learned: LearnedChannels) -> None:
+        self._learned = learned
+        self._last: tuple[object, list[list[cirq.Moment]]] = (None, [])
+
+    def noisy_moments(
+        self, moments: Iterable[cirq.Moment], system_qubits: Sequence[cirq.Qid]
+    ) -> Sequence[cirq.OP_TREE]:
+        """Adds noise to a whole circuit, from its preparation on.
+
+        Raises:
+            DesignError: The circuit has a qubit or a gate that the result has not learned.
+        """
+        run = _run_under_way()
+        if (whole := run.get("resolved_circuit")) is not None and moments is not whole:
+            if moments is run.get("general_suffix"):
+                return list(moments)
+            if moments is run.get("prefix"):
+                return self._noisy(whole, whole.all_qubits(), unmeasured=True)
+        # A simulator that samples trajectories asks again for every shot.
+        asked, (before, noisy) = (list(moments), list(system_qubits)), self._last
+        if asked != before:
+            noisy = self._noisy(*asked)
+            self._last = asked, noisy
+        return [list(each) for each in noisy]
+
+    def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        """Adds noise to one moment, without the preparation's."""
+        return self._noisy([moment], system_qubits, prepare=False)[0]
+
+    def _noisy(
+        self,
+        moments: Iterable[cirq.Moment],
+        qubits: Iterable[cirq.Qid],
+        *,
+        prepare: bool = True,
+        unmeasured: bool = False,
+    ) -> list[list[cirq.Moment]]:
+        """With `unmeasured`, leaves out the measurements, and all noise that would follow them."""
+        moments = list(moments)
+        present = set(qubits).union(*(moment.qubits for moment in moments))
+        index = operations.indices(self._learned.layout, present)
+        live, placement = set(index.values()), Placement(self._learned, index.values())
+        result: list[list[cirq.Moment]] = []
+        for position, outer in enumerate(moments):
+            where, noisy = f"The circuit, moment {position}", []
+            if prepare and not position:
+                noisy += self._moments(placement.prepare(live, where), live)
+            for moment in operations.unrolled(outer, where):
+                parts = operations.sort(moment, where)
+                measured, reset = ({index[q] for q in p} for p in (parts.measured, parts.reset))
+                if not parts.takes_time:
+                    noisy.append(moment)
+                    continue
+                before, after = placement.step(parts.gates, measured, reset, where)
+                noisy += self._moments(before, live)
+                if unmeasured and cirq.is_measurement(moment):
+                    kept = cirq.Moment(op for op in moment if not cirq.is_measurement(op))
+                    live -= {index[qubit] for qubit in moment.qubits - kept.qubits}
+                    moment = kept
+                noisy += [moment, *self._moments(after, live)]
+            result.append(noisy)
+        placement.warn()
+        return result
+
+    def _moments(self, channels: list[Channel], live: set[int]) -> list[cirq.Moment]:
+        qubits, noise = self._learned.layout._qubits, []
+        for channel in channels:
+            if not live.isdisjoint(channel.qubits):
+                channel = marginal(channel.qubits, channel.probabilities, live)
+                gate = _gate(channel.probabilities.tobytes())
+                noise.append(
+                    gate(*(qubits[q] for q in channel.qubits)).with_tags(cirq.VirtualTag())
+                )
+        return list(cirq.Circuit(noise))
+
+    def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
+        """A simulator does not cut a circuit whose noise model depends on a measurement."""
+        whole = _run_under_way().get("resolved_circuit")
+        if whole is not None and _ends_in_measurements(whole):
+            return frozenset()
+        return frozenset([cirq.MeasurementKey("whole circuit")])
+
+    def __repr__(self) -> str:
+        return f"<cirq.NoiseModel with the noise learned on {self._learned.layout.name}>"
+
+
+@functools.lru_cache(maxsize=2**14)
+def _gate(packed: bytes) -> cirq.Gate:
+    probabilities = np.frombuffer(packed)
+    size = algebra.size_of(len(probabilities))
+    pairs = zip(algebra.labels(size), probabilities.tolist(), strict=True)
+    errors = {label: probability for label, probability in pairs if probability}
+    identity = {"I" * size: max(1 - sum(errors.values()), 0.0)}
+    return cirq.asymmetric_depolarize(error_probabilities=identity | errors)
+
+
+def _run_under_way() -> dict[str, Any]:
+    """Returns the local variables of the simulator's `_run` that is calling, if there is one.
+
+    Cirq has no public way to show a noise model the whole circuit, and without the cut it
+    simulates every shot anew. If Cirq's names change, runs become slow but stay right.
+    """
+    code, frame = cirq.SimulatorBase._run.__code__, inspect.currentframe()
+    for _ in range(_RUN_SEARCH_FRAMES):
+        if frame is None or not _RUN_LOCALS.issubset(code.co_varnames):
+            break
+        if frame.f_code is code:
+            return dict(frame.f_locals)
+        frame = frame.f_back
+    return {}
+
+
+def _ends_in_measurements(circuit: cirq.AbstractCircuit) -> bool:
+    """Whether the cut would leave some gates before it, and only final measurements after it."""
+    everything = list(circuit.all_operations())
+    keyed = [op for op in everything if cirq.measurement_keys_touched(op)]
+    return (
+        len(keyed) < len(everything)
+        and all(isinstance(op.gate, cirq.MeasurementGate) for op in keyed)
+        and not any(map(operations.is_noiseless, keyed))
+        and circuit.are_all_measurements_terminal()
+    )

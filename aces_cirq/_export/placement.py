@@ -1,0 +1,197 @@
+"""Finds the learned channels that belong before and after each moment of a user's circuit.
+
+Both circuit exports go through this, so they agree on the noise and on what they warn of.
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import functools
+from collections.abc import Collection, Iterable, Sequence
+
+import cirq
+import numpy as np
+import pandas as pd
+
+from aces_cirq._experiment.bridge import CircuitReader
+from aces_cirq._experiment.moments import Circuits, Moment
+from aces_cirq._model import names
+from aces_cirq._model.channels import Channels
+from aces_cirq._model.noise import PauliNoise
+from aces_cirq._model.transfer import compose
+from aces_cirq._pauli import algebra
+from aces_cirq._tables.coverage import LEARN_IT, Coverage, blind_crosstalk
+from aces_cirq._util.errors import DesignError, first_few, warn
+
+_NEGLIGIBLE = 1e-15
+_CAVEATS = {
+    "averaged": "The result has not learned {} in the context that the circuit gives. Each gets "
+    f"the mean of the contexts that were learned. {LEARN_IT}.",
+    "split": "The result has not learned {}. These gates get the errors that they have alone, "
+    f"with no correlation. {LEARN_IT}.",
+    "unscanned": "The result has not learned {} in some of the circuit's moments, which get none. "
+    f"{LEARN_IT}.",
+    "mid-circuit": "The circuit measures or resets {} in mid-circuit, which ACES does not "
+    "characterise. These get the errors of the final measurement and of the preparation, and "
+    "qubits that wait meanwhile get none. Put that noise in the circuit yourself: it is kept.",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Channel:
+    """A Pauli channel on some qubits of the layout, with the identity left out."""
+
+    qubits: tuple[int, ...]
+    probabilities: np.ndarray
+
+
+def marginal(qubits: Sequence[int], values: np.ndarray, kept: Collection[int]) -> Channel:
+    """Returns what a channel with some error probabilities does to some of its qubits."""
+    inside = np.array([qubit in kept for qubit in qubits])
+    if not inside.all():
+        codes = algebra.codes(algebra.letters(len(qubits))[:, inside])
+        values = np.bincount(codes, values)[1:]
+    return Channel(tuple(qubit for qubit in qubits if qubit in kept), values)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Entry:
+    """One channel of a moment. `probabilities` is None if nothing is known of it."""
+
+    name: str
+    qubits: list[int]
+    probabilities: np.ndarray | None
+    caveat: str
+
+
+class LearnedChannels:
+    """A result's channels for any moment. Each distinct moment is looked up once."""
+
+    def __init__(self, noise: PauliNoise, correlations: pd.DataFrame) -> None:
+        self._source, self._logs = noise._channels, noise._logs
+        self._blind = blind_crosstalk(self._source, correlations)
+        self.layout = self._source.circuits.layout
+        self._known: dict[tuple[bytes, ...], list[_Entry]] = {}
+        self.preparation, self.measurement = self._look_up([], [0, 1])
+
+    def moment(self, moment: Moment, previous: Moment | None) -> list[_Entry]:
+        """Returns the channels of a moment, which follows `previous` or else the preparation."""
+        remembers = self._source.model.context == "previous"
+        moments = [previous, moment] if remembers and previous is not None else [moment]
+        if (key := tuple(each.layer_key for each in moments)) not in self._known:
+            (self._known[key],) = self._look_up(moments, [-1])
+        return self._known[key]
+
+    def _look_up(self, moments: list[Moment], stages: list[int]) -> list[list[_Entry]]:
+        twirl, order = self._source.circuits.twirl, np.arange(len(moments))
+        target = Channels(Circuits(self.layout, twirl, (*moments,), (order,)), self._source.model)
+        coverage = Coverage(self._source, target, self._blind)
+        logs = coverage.matrix @ self._logs
+
+        def entry(channel: int) -> _Entry:
+            name, label = target.name[channel], target.qubit_labels[channel]
+            own = logs[target.start[channel] : target.start[channel + 1]]
+            caveat = "split" * bool(coverage.split[channel])
+            caveat += "unscanned" * bool(coverage.unscanned[channel])
+            if coverage.missing[channel]:
+                own, caveat = self._mean_of_contexts(name, label), "averaged"
+            probabilities = None if np.isnan(own).any() else algebra.to_probabilities(own)
+            qubits = target.qubits[channel, : target.size[channel]].tolist()
+            return _Entry(name, qubits, probabilities, caveat)
+
+        return [list(map(entry, target.stage_channels[stage])) for stage in stages]
+
+    @functools.cached_property
+    def _contexts(self) -> dict[tuple[str, str], list[np.ndarray]]:
+        found = collections.defaultdict(list)
+        for (name, label, _), channel in self._source.index.items():
+            logs = self._logs[self._source.start[channel] : self._source.start[channel + 1]]
+            if not np.isnan(logs).any():
+                found[name, label].append(logs)
+        return dict(found)
+
+    def _mean_of_contexts(self, name: str, label: str) -> np.ndarray:
+        if (name, label) in self._contexts:
+            return np.mean(self._contexts[name, label], axis=0)
+        if not names.is_joint(name):
+            return np.full(4 ** names.size(name) - 1, np.nan)
+        members, qubits = names.members(name), label.split()
+        return compose([self._mean_of_contexts(m, " ".join(qubits[s])) for m, s in members])
+
+
+class Placement:
+    """Walks through one circuit, moment by moment. Qubits are indices into the layout.
+
+    Args:
+        learned: the channels.
+        present: the circuit's qubits. What a channel does to any other is left out.
+
+    Attributes:
+        previous: the gates of the moment before, or None after preparation or measurement.
+    """
+
+    def __init__(self, learned: LearnedChannels, present: Iterable[int]) -> None:
+        self._learned, self._present = learned, set(present)
+        self._reader = CircuitReader(learned.layout)
+        self._touched: set[int] = set()
+        self._measured: set[int] = set()
+        self._caveats: dict[str, dict[str, None]] = {}
+        self.previous: Moment | None = None
+
+    def prepare(self, qubits: Iterable[int], where: str) -> list[Channel]:
+        """Returns the channels that follow the preparation of some qubits."""
+        return self._select(self._learned.preparation, set(qubits), where)
+
+    def step(
+        self, gates: Sequence[cirq.Operation], measured: set[int], reset: set[int], where: str
+    ) -> tuple[list[Channel], list[Channel]]:
+        """Returns the channels before and after a moment. With nothing in it, all qubits idle.
+
+        Raises:
+            DesignError: The layout does not have one of the gates, or the result lacks its noise.
+        """
+        moment, _ = self._reader.moment(cirq.Moment(gates), where)
+        labels, index = self._learned.layout._labels, self._learned.layout._index
+        acting = {index(qubit) for gate in gates for qubit in gate.qubits} | measured
+        for qubit in sorted((acting & self._measured) | (reset & self._touched)):
+            self._caveats.setdefault("mid-circuit", {})[labels[qubit]] = None
+        self._touched |= acting
+        self._measured |= measured
+
+        before = self._select(self._learned.measurement, measured, where)
+        if gates or not measured | reset:
+            entries = self._learned.moment(moment, self.previous)
+            before += self._select(entries, self._present - measured - reset, where)
+            self.previous = moment
+        else:
+            self.previous = None
+        return before, self.prepare(reset, where)
+
+    def _select(self, entries: list[_Entry], qubits: set[int], where: str) -> list[Channel]:
+        channels, unknown = [], []
+        for entry in entries if qubits else ():
+            if qubits.isdisjoint(entry.qubits):
+                continue
+            if entry.probabilities is None:
+                unknown.append(self._describe(entry))
+                continue
+            if entry.caveat:
+                self._caveats.setdefault(entry.caveat, {})[self._describe(entry)] = None
+            values = np.where(entry.probabilities > _NEGLIGIBLE, entry.probabilities, 0)
+            if (channel := marginal(entry.qubits, values, qubits)).probabilities.any():
+                channels.append(channel)
+        if unknown:
+            raise DesignError(
+                f"{where}: the result has no numbers for {first_few(unknown)}, which the design "
+                f"did not run or the data do not determine. {LEARN_IT}, or do without these gates."
+            )
+        return channels
+
+    def _describe(self, entry: _Entry) -> str:
+        return " ".join([entry.name, *(self._learned.layout._labels[q] for q in entry.qubits)])
+
+    def warn(self) -> None:
+        """Says where the noise so far is a stand-in for something that was not learned."""
+        for caveat, items in self._caveats.items():
+            warn(_CAVEATS[caveat].format(first_few(items)))

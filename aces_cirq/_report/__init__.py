@@ -1,1 +1,0 @@
-"""The result, its files, plots, HTML, and exports to other tools."""

@@ -1,0 +1,179 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from aces_cirq._design.design import Design
+from aces_cirq._fit import fit
+from aces_cirq._fit.estimate import Estimate
+from aces_cirq._fit.fit import Diagnostics
+from aces_cirq._model.learned import learned_noise
+from aces_cirq._model.noise import PauliNoise
+
+if TYPE_CHECKING:
+    import cirq
+    import cirq_google
+    import stim
+    from matplotlib.axes import Axes
+
+    Qubits = str | Iterable[cirq.Qid | str]
+
+
+class Result:
+    """The learned noise of a device, as tables.
+
+    Attributes:
+        gates: Each gate's total error rate.
+        pauli_errors: Each gate's probability of each Pauli error.
+        eigenvalues: Each gate's Pauli eigenvalues.
+        correlations: Crosstalk and the groups' excess errors, the significant and largest first.
+        context_dependence: For each gate with several contexts, whether they differ.
+        residuals: Each estimate beside the fit's prediction.
+        estimates: The table that was fitted.
+        design: The design.
+        diagnostics: Whether the model fits and the device held still.
+        metadata: Where the data came from, and how they were fitted.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        estimates: pd.DataFrame,
+        tables: Mapping[str, pd.DataFrame],
+        diagnostics: Diagnostics,
+        metadata: dict[str, Any],
+    ) -> None:
+        """Not for direct use."""
+        self.design, self.estimates = design, estimates
+        self.diagnostics, self.metadata = diagnostics, metadata
+        self.gates = tables["gates"]
+        self.pauli_errors = tables["pauli_errors"]
+        self.eigenvalues = tables["eigenvalues"]
+        self.correlations = tables["correlations"]
+        self.context_dependence = tables["context_dependence"]
+        self.residuals = tables["residuals"]
+
+    @functools.cached_property
+    def noise(self) -> PauliNoise:
+        """The learned noise, to simulate with or to plan the next design."""
+        return learned_noise(self.design._channels, self.pauli_errors, self.eigenvalues)
+
+    def to_csv(self, directory: str | os.PathLike[str]) -> None:
+        """Writes every table, the design and metadata.json, all or nothing.
+
+        `load_result` reads the directory again.
+        """
+        from aces_cirq._tables.storage import save
+
+        save(self, directory)
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Writes the report, one self-contained file."""
+        from aces_cirq._display.page import write
+
+        write(self, path)
+
+    def to_cirq_noise_model(self) -> cirq.NoiseModel:
+        """Returns the learned noise for Cirq's simulators. Warns of what it cannot hold."""
+        from aces_cirq._export.cirq_export import noise_model
+
+        return noise_model(self)
+
+    def to_calibration(self) -> cirq_google.Calibration:
+        """Returns the totals under Google's metric names. Warns of what they cannot hold."""
+        from aces_cirq._export.calibration_export import calibration
+
+        return calibration(self)
+
+    def to_stim_circuit(self, circuit: cirq.AbstractCircuit | stim.Circuit) -> stim.Circuit:
+        """Returns a circuit with the learned noise added. It may measure, reset and detect."""
+        from aces_cirq._export.stim_export import noisy_circuit
+
+        return noisy_circuit(self, circuit)
+
+    def predict(
+        self,
+        circuit: cirq.AbstractCircuit | stim.Circuit,
+        inputs: Iterable[cirq.PauliString],
+        *,
+        spam: bool = True,
+    ) -> pd.DataFrame:
+        """Predicts a Clifford circuit's eigenvalues, which is what error mitigation divides by.
+
+        Args:
+            circuit: A circuit of gates that this result has learned.
+            inputs: The Paulis that enter it.
+            spam: Whether preparation and measurement count. Without them, the eigenvalue may
+                depend on the gauge.
+
+        Returns:
+            One line for each input, with its output, eigenvalue and std_error.
+        """
+        from aces_cirq._tables.prediction import predict
+
+        return predict(self, circuit, inputs, spam)
+
+    def plot_heatmap(self, gate: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draws a gate's error rate on the chip; by default, the two-qubit gate's."""
+        from aces_cirq._display.maps import heatmap
+
+        return heatmap(self, gate, ax)
+
+    def plot_crosstalk(self, *, ax: Axes | None = None) -> Axes:
+        """Draws the significant correlations on the chip."""
+        from aces_cirq._display.maps import crosstalk
+
+        return crosstalk(self, ax)
+
+    def plot_histogram(self, *, ax: Axes | None = None) -> Axes:
+        """Draws the integrated histogram of each kind of gate's error rate."""
+        from aces_cirq._display.plots import histogram
+
+        return histogram(self, ax)
+
+    def plot_pauli_errors(
+        self, gate: str, qubits: Qubits, *, context: str | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draws one gate's Pauli errors with their error bars."""
+        from aces_cirq._display.plots import pauli_errors
+
+        return pauli_errors(self, gate, qubits, context, ax)
+
+    def plot_decay(
+        self, gate: str, qubits: Qubits, *, context: str | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draws the eigenvalues that measure one gate against depth, with the fit."""
+        from aces_cirq._display.plots import decay
+
+        return decay(self, gate, qubits, context, ax)
+
+    def plot_residuals(self, *, ax: Axes | None = None) -> Axes:
+        """Draws how far the estimates lie from the fit, in standard errors."""
+        from aces_cirq._display.plots import residuals
+
+        return residuals(self, ax)
+
+    def __repr__(self) -> str:
+        from aces_cirq._display.summary import text
+
+        return text(self)
+
+    def _repr_html_(self) -> str:
+        from aces_cirq._display.page import notebook_view
+
+        return notebook_view(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_estimate"}
+
+    @functools.cached_property
+    def _estimate(self) -> Estimate:
+        """The fit with its full covariance. It is large, so it is worked out again when needed."""
+        method, prep = self.metadata["method"], self.metadata["prep"]
+        return fit.run(self.design, self.estimates, method, prep).estimate

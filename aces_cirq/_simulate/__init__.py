@@ -1,0 +1,1 @@
+"""Gets estimates from Stim, under known noise."""

@@ -1,0 +1,288 @@
+"""Saves a result as a directory of CSV files, and loads it. docs/outputs.md gives the format."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import hashlib
+import importlib.metadata
+import io
+import json
+import math
+import os
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import aces_cirq
+from aces_cirq._data.estimates import NUMERIC, REQUIRED
+from aces_cirq._design import storage as design_storage
+from aces_cirq._design.design import Design
+from aces_cirq._device.layout_file import parse_layout
+from aces_cirq._fit.fit import Diagnostics
+from aces_cirq._model.model import Model
+from aces_cirq._result import Result
+from aces_cirq._run.directory import MANIFEST, as_path, is_run_directory, read_plan
+from aces_cirq._tables import saved_table
+from aces_cirq._util.atomic import write_files
+from aces_cirq._util.errors import DataError, first_few, warn
+from aces_cirq._util.limits import MAX_FILE_BYTES, MAX_LAYOUT_BYTES
+from aces_cirq._util.table import read_table, table_to_csv
+from aces_cirq._util.text import read_text
+
+FORMAT = 1
+METADATA = "metadata.json"
+
+_KIND = "aces_cirq result"
+_DESIGN, _RECORD, _ESTIMATES = design_storage.FILE_NAME, "rows.npz", "estimates.csv"
+_REPORT = "report.html"
+_OWN_KEYS = ("kind", "format", "layout", "model", "twirl", "versions", "diagnostics", "sha256")
+_LIBRARIES = ("cirq-core", "cirq-google", "stim", "numpy", "scipy", "pandas")
+_COUNTS = ("circuit", "setting", "shots", "run_order")
+_ELSEWHERE = "Move it, or choose another directory."
+
+
+def save(
+    result: Result,
+    directory: str | os.PathLike[str],
+    extra: Mapping[str, str | bytes] = types.MappingProxyType({}),
+) -> None:
+    """Writes a result and some extra files, all of them or none. It replaces an earlier result.
+
+    Raises:
+        DataError: The directory holds a run of another design or files of the same names that
+            are no result's, or it cannot be written.
+    """
+    path, design = as_path("directory", directory), result.design
+    fingerprint, earlier = design_storage.fingerprint(design), earlier_result(path)
+    files: dict[str, str | bytes] = {_DESIGN: design_storage.design_to_bytes(design)}
+    # A run's design file is shared, and its fingerprint leaves out most of the layout.
+    arrays = {"layout": np.frombuffer(design.layout.to_toml().encode(), np.uint8)}
+    for name in saved_table.TABLES:
+        frame = saved_table.storable(getattr(result, name))
+        files[f"{name}.csv"] = table_to_csv(frame).encode()
+        arrays |= saved_table.record(name, frame)
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **arrays)
+    files[_RECORD] = buffer.getvalue()
+    hashes = {"design": fingerprint} | {name: _hash(files[name]) for name in (_RECORD, _ESTIMATES)}
+
+    for name in _files_to_keep(path, result, fingerprint, earlier is not None):
+        del files[name]
+    files |= extra
+    foreign = [name for name in files if name != _DESIGN and os.path.exists(path / name)]
+    if foreign and earlier is None:
+        raise DataError(
+            f"{path} holds {first_few(foreign)}, which saving would overwrite, and which is not "
+            f"part of a saved result. {_ELSEWHERE}"
+        )
+    # The metadata go first, so that what a kill leaves behind is still known as a result.
+    write_files(path, {METADATA: _metadata_text(result, hashes), **files})
+    changed = earlier is not None and earlier.get("sha256") != hashes
+    if changed and _REPORT not in extra and os.path.exists(path / _REPORT):
+        warn(
+            f"{path / _REPORT} still shows the earlier result. Write it again with "
+            "result.to_html, or delete it."
+        )
+
+
+def _files_to_keep(path: Path, result: Result, fingerprint: str, replacing: bool) -> list[str]:
+    """Returns the files that already hold their part of the result, and are not its to replace."""
+    keep, has_design = [], os.path.exists(path / _DESIGN)
+    if is_run_directory(path):
+        if read_plan(path).design != fingerprint:
+            raise DataError(
+                f"{path} holds a run of a different design, whose shots could no longer be read. "
+                "Choose another directory."
+            )
+        keep += [_DESIGN] * has_design
+    elif has_design and not replacing:
+        theirs = design_storage.read_design(path / _DESIGN)
+        if design_storage.fingerprint(theirs) != fingerprint:
+            raise DataError(f"{path / _DESIGN} is a different design. {_ELSEWHERE}")
+    if not replacing and os.path.isfile(path / _ESTIMATES):
+        ours = saved_table.storable(result.estimates)
+        arrays = saved_table.record("estimates", ours)
+        if saved_table.holds("estimates", path / _ESTIMATES, arrays):
+            keep.append(_ESTIMATES)
+    return keep
+
+
+def _hash(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def _metadata_text(result: Result, hashes: dict[str, str]) -> str:
+    design, versions = result.design, {"aces_cirq": aces_cirq.__version__}
+    for library in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[library] = importlib.metadata.version(library)
+    if clash := [key for key in result.metadata if key in _OWN_KEYS]:
+        raise DataError(
+            f"result.metadata has the key {first_few(map(repr, clash))}, which {METADATA} needs "
+            "for itself. Rename it."
+        )
+    content = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "layout": design.layout.name,
+        "model": dataclasses.asdict(design.model),
+        "twirl": design.twirl,
+        **result.metadata,
+        "versions": versions,
+        "diagnostics": dataclasses.asdict(result.diagnostics),
+        "sha256": hashes,
+    }
+    return json.dumps(_strict(content), indent=2, allow_nan=False) + "\n"
+
+
+def _strict(value: object) -> object:
+    """Returns a value that strict JSON can hold. NaN becomes null."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _read_metadata(file: Path) -> dict[str, Any]:
+    text = read_text(file, MAX_LAYOUT_BYTES)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{file} is damaged ({error}). Restore it from a copy.") from None
+    if not isinstance(content, dict) or content.get("kind") != _KIND:
+        raise DataError(f"{file} was not written by aces_cirq. Give another directory.")
+    if content.get("format") != FORMAT:
+        raise DataError(
+            f"{file} has format {content.get('format')!r}, and this release reads format {FORMAT}. "
+            "Upgrade aces_cirq."
+        )
+    return content
+
+
+def earlier_result(path: Path) -> dict[str, Any] | None:
+    """Returns the metadata of the result in a directory, or None if it holds none."""
+    if not os.path.exists(path / METADATA):
+        return None
+    try:
+        return _read_metadata(path / METADATA)
+    except DataError as error:
+        raise DataError(
+            f"Nothing was saved, since that would overwrite a file that may matter: {error}"
+        ) from None
+
+
+def load_result(directory: str | os.PathLike[str]) -> Result:
+    """Loads a saved result whole, without fitting again.
+
+    The tables may have been through a spreadsheet: their encoding, separator, decimal mark, order
+    of rows and columns, letter case and spelling of qubits play no part. Numbers that are no
+    longer the saved ones raise an `AcesWarning`.
+
+    Args:
+        directory: What `Result.to_csv`, `aces-cirq simulate` or `aces-cirq fit` wrote.
+
+    Raises:
+        DataError: A file is missing, damaged or from a later release, or a table has missing,
+            duplicate or foreign rows. The message names the line.
+    """
+    path = as_path("directory", directory)
+    if not os.path.isfile(path / METADATA):
+        raise DataError(_no_result(path))
+    content = _read_metadata(path / METADATA)
+    try:
+        model, hashes = Model(**content["model"]), content["sha256"]
+        fingerprint, record_hash = hashes["design"], hashes[_RECORD]
+        diagnostics = _diagnostics(content["diagnostics"])
+        metadata = {key: value for key, value in content.items() if key not in _OWN_KEYS}
+        for key in ("origin", "shots", "seed", "time", "method", "prep"):
+            metadata[key] = content[key]
+    except (KeyError, TypeError, ValueError) as error:
+        raise DataError(
+            f"{path / METADATA} is damaged ({error!r}). Restore it from a copy."
+        ) from None
+    arrays = _read_record(path / _RECORD, record_hash)
+    design = design_storage.read_design(path / _DESIGN)
+    if design_storage.fingerprint(design) != fingerprint:
+        raise DataError(
+            f"{path / _DESIGN} is not the design of this result. Restore it from a copy."
+        )
+    layout = parse_layout(arrays["layout"].tobytes().decode(), str(path / _RECORD))
+    if (layout, model) != (design.layout, design.model):
+        circuits = dataclasses.replace(design._circuits, layout=layout)
+        design = Design(circuits, model, design._rows, design._settings)
+    tables = {
+        name: saved_table.restore(name, path / f"{name}.csv", arrays) for name in saved_table.TABLES
+    }
+    estimates = tables.pop("estimates")
+    estimates.attrs.update(origin=metadata["origin"], seed=metadata["seed"])
+    return Result(design, estimates, tables, diagnostics, metadata)
+
+
+def _no_result(path: Path) -> str:
+    if os.path.isfile(path / MANIFEST):
+        return f"{path} holds a run that has no saved result yet. Fit it: aces-cirq fit {path}"
+    if os.path.isfile(path):
+        return f"{path} is a file. Give the directory of the result, with all its files."
+    cause = f"has no {METADATA}" if os.path.isdir(path) else "does not exist"
+    return (
+        f"{path} {cause}. Give a directory that Result.to_csv, `aces-cirq simulate` or "
+        "`aces-cirq fit` has written."
+    )
+
+
+def _diagnostics(stored: dict[str, Any]) -> Diagnostics:
+    values = {field.name: stored[field.name] for field in dataclasses.fields(Diagnostics)}
+    values = {key: math.nan if value is None else value for key, value in values.items()}
+    values["messages"] = tuple(stored["messages"])
+    return Diagnostics(**values)
+
+
+def _read_record(file: Path, expected_hash: str) -> dict[str, np.ndarray]:
+    with contextlib.suppress(OSError, ValueError):
+        small = file.stat().st_size <= MAX_FILE_BYTES
+        if small and _hash(content := file.read_bytes()) == expected_hash:
+            with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+                return dict(stored)
+    raise DataError(
+        f"{file} is missing, damaged or from another result. Restore it from a copy, or fit "
+        f"{_ESTIMATES} again."
+    )
+
+
+def read_estimates(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Reads a CSV file of estimates for `fit`, as any program or spreadsheet may have saved it.
+
+    Args:
+        path: A table with the columns circuit, input, input_qubits, eigenvalue, and shots or
+            std_error.
+
+    Returns:
+        The table. Its index is each row's line in the file, so that `fit` can point at a bad one.
+
+    Raises:
+        DataError: The file cannot be read, lacks a column, or has a cell that is not a number.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"path is a {type(path).__name__}. Give the path of a CSV file.")
+    file = Path(path).expanduser()
+    frame = read_table(file, required=REQUIRED, numeric=NUMERIC)
+    for name in frame.columns.intersection(_COUNTS):
+        if ((frame[name].abs() < 2**53) & (frame[name] == frame[name].round())).all():
+            frame[name] = frame[name].astype(np.int64)
+    if os.path.isfile(file.with_name(METADATA)) and os.path.isfile(file):
+        # Simulated data stay marked as such for as long as the file is the one that was saved.
+        with contextlib.suppress(DataError, OSError, KeyError, TypeError):
+            content = _read_metadata(file.with_name(METADATA))
+            if content["sha256"][_ESTIMATES] == _hash(file.read_bytes()):
+                frame.attrs.update(origin=content["origin"], seed=content["seed"])
+    return frame

@@ -1,0 +1,1 @@
+"""Errors, limits, progress, and files as people save them."""
