@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import datetime
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from aces_cirq._data import provenance
 from aces_cirq._design.design import Design
 from aces_cirq._design.generate.default import DEFAULT_MAX_DEPTH, make_design
 from aces_cirq._device.layout import Layout
 from aces_cirq._fit.fit import Fit, check_options, run
+from aces_cirq._model.equations import equations_of
 from aces_cirq._model.model import Model
 from aces_cirq._result import Result
-from aces_cirq._util.errors import warn
+from aces_cirq._util.errors import check_flag, warn
 
 if TYPE_CHECKING:
     import cirq
@@ -23,7 +24,12 @@ if TYPE_CHECKING:
 
 
 def fit(
-    design: Design, estimates: pd.DataFrame, *, method: str = "gls", prep: str = "fit"
+    design: Design,
+    estimates: pd.DataFrame,
+    *,
+    method: str = "gls",
+    prep: str = "fit",
+    partial: bool = False,
 ) -> Result:
     """Estimates every gate's Pauli errors from a design's circuit eigenvalues.
 
@@ -38,30 +44,34 @@ def fit(
             variances, and "ols" for neither. With `prep="ideal"`, "ols" is the paper's truncated
             estimator.
         prep: "fit" estimates preparation error, and "ideal" assumes that there is none.
+        partial: Whether to accept a design that is short of rank. Whatever the data determine then
+            gets its number, the rest is NaN, and a warning names what would settle it.
 
     Raises:
         DataError: The estimates are not valid, or belong to another design.
-        DesignError: The design is short of rank. The message names the gates it cannot learn.
+        DesignError: The design is short of rank, and `partial` is not set. The message names the
+            gates that it cannot learn.
     """
-    done = run(design, estimates, method, prep)
+    check_flag("partial", partial)
+    done = run(equations_of(design), estimates, method, prep, partial)
     for message in done.diagnostics.messages:
         warn(message)
-    metadata = _metadata(done, estimates) | {"method": method, "prep": prep}
-    return Result(design, estimates.copy(), done.tables, done.diagnostics, metadata)
+    source, estimates = provenance.provenance_of(estimates), estimates.copy()
+    if "origin" in estimates and source["origin"] != provenance.UNKNOWN:
+        provenance.set_origin(estimates, source["origin"])
+    fitted = provenance.now()
+    metadata = {"shots": _shots(done, estimates), **source, "time": source.get("finished", fitted)}
+    metadata |= {"fitted": fitted, "method": method, "prep": prep, "partial": bool(partial)}
+    return Result(design, estimates, done.tables, done.diagnostics, metadata)
 
 
-def _metadata(done: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
-    data, shots = done.estimate.solution.problem.data, None
-    if {"setting", "shots"} <= set(estimates) and estimates[["setting", "shots"]].notna().all(
-        axis=None
-    ):
-        shots = int(data.shots[np.unique(data.lines.setting, return_index=True)[1]].sum())
-    return {
-        "origin": estimates.attrs.get("origin", "unknown"),
-        "shots": shots,
-        "seed": estimates.attrs.get("seed"),
-        "time": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-    }
+def _shots(done: Fit, estimates: pd.DataFrame) -> int | None:
+    """Returns the shots of all settings, if the table tells which rows share theirs."""
+    known = {"setting", "shots"} <= set(estimates)
+    if not known or estimates[["setting", "shots"]].isna().any(axis=None):
+        return None
+    data = done.noise.solution.problem.data
+    return int(data.shots[np.unique(data.readings.setting, return_index=True)[1]].sum())
 
 
 def characterize(

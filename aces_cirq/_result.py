@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from aces_cirq._design.design import Design
 from aces_cirq._fit import fit
-from aces_cirq._fit.estimate import Estimate
-from aces_cirq._fit.fit import Diagnostics
-from aces_cirq._model.learned import learned_noise
-from aces_cirq._model.noise import PauliNoise
+from aces_cirq._fit.queries import FittedNoise
+from aces_cirq._model.equations import equations_of
+from aces_cirq._tables import storage
+from aces_cirq._tables.result_data import ResultData
 
 if TYPE_CHECKING:
     import cirq
@@ -22,10 +21,10 @@ if TYPE_CHECKING:
     import stim
     from matplotlib.axes import Axes
 
-    Qubits = str | Iterable[cirq.Qid | str]
+    from aces_cirq._tables.gate_search import Qubits
 
 
-class Result:
+class Result(ResultData):
     """The learned noise of a device, as tables.
 
     Attributes:
@@ -41,37 +40,12 @@ class Result:
         metadata: Where the data came from, and how they were fitted.
     """
 
-    def __init__(
-        self,
-        design: Design,
-        estimates: pd.DataFrame,
-        tables: Mapping[str, pd.DataFrame],
-        diagnostics: Diagnostics,
-        metadata: dict[str, Any],
-    ) -> None:
-        """Not for direct use."""
-        self.design, self.estimates = design, estimates
-        self.diagnostics, self.metadata = diagnostics, metadata
-        self.gates = tables["gates"]
-        self.pauli_errors = tables["pauli_errors"]
-        self.eigenvalues = tables["eigenvalues"]
-        self.correlations = tables["correlations"]
-        self.context_dependence = tables["context_dependence"]
-        self.residuals = tables["residuals"]
-
-    @functools.cached_property
-    def noise(self) -> PauliNoise:
-        """The learned noise, to simulate with or to plan the next design."""
-        return learned_noise(self.design._channels, self.pauli_errors, self.eigenvalues)
-
     def to_csv(self, directory: str | os.PathLike[str]) -> None:
         """Writes every table, the design and metadata.json, all or nothing.
 
         `load_result` reads the directory again.
         """
-        from aces_cirq._tables.storage import save
-
-        save(self, directory)
+        storage.save(self, directory)
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Writes the report, one self-contained file."""
@@ -113,11 +87,11 @@ class Result:
                 depend on the gauge.
 
         Returns:
-            One line for each input, with its output, eigenvalue and std_error.
+            One row for each input, with its output, eigenvalue and std_error.
         """
         from aces_cirq._tables.prediction import predict
 
-        return predict(self, circuit, inputs, spam)
+        return predict(self, lambda: self._fitted, circuit, inputs, spam)
 
     def plot_heatmap(self, gate: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draws a gate's error rate on the chip; by default, the two-qubit gate's."""
@@ -170,10 +144,27 @@ class Result:
         return notebook_view(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_estimate"}
+        return {key: value for key, value in vars(self).items() if key != "_fitted"}
 
     @functools.cached_property
-    def _estimate(self) -> Estimate:
+    def _fitted(self) -> FittedNoise:
         """The fit with its full covariance. It is large, so it is worked out again when needed."""
         method, prep = self.metadata["method"], self.metadata["prep"]
-        return fit.run(self.design, self.estimates, method, prep).estimate
+        return fit.run(equations_of(self.design), self.estimates, method, prep, True).noise
+
+
+def load_result(directory: str | os.PathLike[str]) -> Result:
+    """Loads a saved result whole, without fitting again.
+
+    The tables may have been through a spreadsheet: their encoding, separator, decimal mark, order
+    of rows and columns, letter case and spelling of qubits play no part. Numbers that are no
+    longer the saved ones raise an `AcesWarning`.
+
+    Args:
+        directory: What `Result.to_csv`, `aces-cirq simulate` or `aces-cirq fit` wrote.
+
+    Raises:
+        DataError: A file is missing, damaged or from a later release, or a table has missing,
+            duplicate or foreign rows. The message names the line.
+    """
+    return storage.load(directory, Result)

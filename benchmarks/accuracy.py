@@ -19,7 +19,8 @@ from scipy import special
 
 import aces_cirq as aces
 from aces_cirq._fit import fit, solve
-from aces_cirq._fit.significance import FALSE_DISCOVERY
+from aces_cirq._fit.thresholds import FALSE_DISCOVERY
+from aces_cirq._model.equations import equations_of
 
 sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("tests", "examples")]
 import devices
@@ -129,11 +130,11 @@ def crosstalk(clean_runs: int = 20) -> None:
 def group_lasso(design: aces.Design, estimates: pd.DataFrame) -> set[tuple[str, str]]:
     """Selects crosstalk by a group lasso whose penalty gives the tests' false-alarm rate."""
     solution, terms = (
-        solve.solve(fit.pose(design, estimates, "fit")),
+        solve.solve(fit.pose(equations_of(design), estimates, "fit")),
         design.parameters.query("gate == 'CROSSTALK'"),
     )
-    basis = design._parameters.interaction_basis[:, terms.index]
-    columns = solution.weighted(solution.problem.lines_of(basis)).toarray()
+    basis = equations_of(design).parameters.interaction_basis[:, terms.index]
+    columns = solution.weighted(solution.problem.matrix_of(basis)).toarray()
     gates = solution.system.matrix
     columns -= gates @ solution.system.solve_normal(gates.T @ columns)
     groups = [np.linalg.qr(each)[0] for each in np.hsplit(columns, len(terms) // 9)]

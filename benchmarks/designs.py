@@ -15,7 +15,8 @@ import numpy as np
 import stim
 
 import aces_cirq as aces
-from aces_cirq._design.merit import basic_shot_ns, mean_shot_ns
+from aces_cirq._design.merit import basic_shot_ns
+from aces_cirq._model.equations import equations_of
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import truth
@@ -48,7 +49,11 @@ def surface_code(distance, shots, runs):
     print(f"  default design F = {design.merit(noise):.3f}")
     better = optimise(design, noise)
     print(f"  predicted F = {better.merit(noise):.3f}")
-    budget = shots * mean_shot_ns(better) / basic_shot_ns(better._circuits)
+    budget = (
+        shots
+        * equations_of(better).experiment.mean_shot_ns
+        / basic_shot_ns(equations_of(better).circuits)
+    )
     true, figures = noise.eigenvalues.query("gate != 'PREP'"), []
     for seed in range(runs):
         estimates = aces.simulate(better, noise, shots=shots, seed=seed)

@@ -77,6 +77,8 @@ def willow(cores: str, shots: str) -> dict[str, float]:
     import cirq_google
     import stim
 
+    from aces_cirq._model.equations import equations_of
+    from aces_cirq._model.pauli_noise import noise_of
     from aces_cirq._simulate.simulate import _tasks
 
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
@@ -84,14 +86,14 @@ def willow(cores: str, shots: str) -> dict[str, float]:
     calibration = cirq_google.engine.load_median_device_calibration("willow_pink")
     noise, allotted = (
         aces.PauliNoise.from_calibration(design, calibration),
-        design._settings.allot(int(shots)),
+        equations_of(design).experiment.settings.allot(int(shots)),
     )
     start = time.process_time()
     seconds = timed(lambda: aces.simulate(design, noise, shots=int(shots), seed=1))[1]
     found = {"seconds": seconds, "cpu": time.process_time() - start, "stim": 0.0}
     if (cores, shots) == ("1", str(10**7)):
         # The very circuits that simulate hands to Stim, with their repetition already folded.
-        for task in _tasks(design, design._channels, noise._logs, allotted, 1):
+        for task in _tasks(equations_of(design).experiment, noise_of(noise), allotted, 1):
             total, circuit = sum(part.shots for part in task.parts), stim.Circuit(task.circuit)
             batches = -(-total // 2**16)
             simulator = stim.FlipSimulator(

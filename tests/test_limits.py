@@ -8,7 +8,7 @@ import aces_cirq as aces
     ("limit", "cause"),
     [
         ("_model.channels.MAX_PARAMETERS", "eigenvalues or more"),
-        ("_design.design.MAX_ROWS", "rows or more"),
+        ("_experiment.flows.MAX_ROWS", "rows or more"),
         ("_pauli.propagation.MAX_VISITS", "spread so far"),
         ("_linalg.cholesky.MAX_COUPLED_PARAMETERS", "couples"),
     ],

@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 
 def layouts(_: argparse.Namespace) -> None:
     """Lists the built-in layouts."""
+    from aces_cirq._device.layout import device_of
     from aces_cirq._device.layout_file import builtin_layouts
     from aces_cirq._device.layout_text import summary
 
-    texts = {layout.name: summary(layout) for layout in builtin_layouts()}
+    texts = {layout.name: summary(device_of(layout)) for layout in builtin_layouts()}
     texts |= {"grid_RxC": "any grid of R rows and C columns, CZ", "line_N": "any line, CZ"}
     for name, text in texts.items():
         print(f"{name:<13}{text}")
@@ -86,7 +87,7 @@ def fit(options: argparse.Namespace) -> None:
             warnings.warn(each.message, stacklevel=1)
         chosen, estimates = run.design, run.estimates
     else:
-        chosen = storage.read_design(directory / storage.FILE_NAME)
+        chosen = aces.Design(storage.read_design(directory / storage.FILE_NAME))
         source = Path(options.estimates or directory / "estimates.csv")
         estimates = aces.read_estimates(source)
         only_copy = _saved_origin(out) == "measured" and not is_run_directory(out)

@@ -72,12 +72,18 @@ def _circuit(path: str) -> cirq.AbstractCircuit | stim.Circuit:
     import cirq
     import stim
 
+    from aces_cirq._experiment.reading.stim_reader import parse_stim
+
     text = read_text(path, _MOST_BYTES)
     try:
         circuit = (
-            _from_json(text) if text.lstrip()[:1] in "{[" and text.strip() else stim.Circuit(text)
+            _from_json(text)
+            if text.lstrip()[:1] in "{[" and text.strip()
+            else parse_stim(text, path)
         )
-    except (ValueError, IndexError) as error:
+    except aces.AcesError:
+        raise
+    except ValueError as error:
         circuit = " ".join(str(error).split()).rstrip(".")
     if not isinstance(circuit, cirq.AbstractCircuit | stim.Circuit):
         cause = circuit if isinstance(circuit, str) else f"it holds a {type(circuit).__name__}"

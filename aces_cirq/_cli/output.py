@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._display import formatting
-from aces_cirq._model import names
-from aces_cirq._model.noise import PauliNoise
+from aces_cirq._model import channel_types
+from aces_cirq._model.noise import Noise
+from aces_cirq._model.pauli_noise import PauliNoise, noise_of
 from aces_cirq._model.transfer import transfer
-from aces_cirq._result import Result
+from aces_cirq._tables.result_data import ResultData, channels_of
 from aces_cirq._util.errors import count
 
 _GATE = ["gate", "qubits", "context"]
@@ -23,17 +24,18 @@ def written(directory: Path) -> str:
     return f"Wrote the tables to {directory}. Open {directory / 'report.html'} to see them."
 
 
-def against_truth(result: Result, noise: PauliNoise, description: str) -> str:
+def against_truth(result: ResultData, noise: PauliNoise, description: str) -> str:
     """Says how far a simulated result is from the noise that was put in."""
-    channels = result.design._channels
-    truth = PauliNoise(channels, transfer(noise._channels, noise._logs, channels))
+    channels = channels_of(result)
+    given = noise_of(noise)
+    truth = PauliNoise(Noise(channels, transfer(given.channels, given.logs, channels)))
     errors = result.pauli_errors.merge(
         truth.pauli_errors, on=[*_GATE, "pauli"], suffixes=("", "_in")
     )
     gaps = (errors.probability - errors.probability_in).abs().groupby([errors[k] for k in _GATE])
     table = result.gates.merge(truth.gates, on=_GATE, suffixes=("", "_in"))
     table = table.join(gaps.sum().rename("gaps"), on=_GATE).dropna(subset="error_rate")
-    table = table[(table.gate != names.CROSSTALK) & (table.error_rate_in > 0)]
+    table = table[(table.gate != channel_types.CROSSTALK) & (table.error_rate_in > 0)]
     miss = table.error_rate - table.error_rate_in
     table = table.assign(
         relative=miss.abs() / table.error_rate_in,
@@ -46,7 +48,7 @@ def against_truth(result: Result, noise: PauliNoise, description: str) -> str:
         f"  {'Distance from it':<18}{'median miss of rate':>20}{'rms z-score':>13}"
         f"{'median TVD':>12}",
     ]
-    for kind, part in table.groupby(formatting.kinds(table), sort=False, observed=True):
+    for kind, part in table.groupby(formatting.kinds(result, table), sort=False, observed=True):
         lines.append(
             f"  {kind:<18}{part.relative.median():>20.2%}{np.sqrt(part.square.mean()):>13.2f}"
             f"{formatting.percent(part.distance.median()):>12}"
@@ -56,7 +58,7 @@ def against_truth(result: Result, noise: PauliNoise, description: str) -> str:
 
 def origin(side: object) -> str:
     """Says what one side of a comparison is."""
-    return formatting.origin(side) if isinstance(side, Result) else "a calibration"
+    return formatting.origin(side) if isinstance(side, ResultData) else "a calibration"
 
 
 def changes(table: pd.DataFrame) -> str:

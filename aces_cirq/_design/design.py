@@ -1,8 +1,7 @@
-"""The design: circuits, the Paulis sent through them, and the settings that measure those."""
+"""The public handle on an experiment and a model."""
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,51 +10,29 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from aces_cirq._design.merit import HasNoise, figure_of_merit, mean_shot_ns
+from aces_cirq._design.merit import figure_of_merit
 from aces_cirq._design.plan import Plan, make_plan
-from aces_cirq._device.layout import Layout
-from aces_cirq._experiment.moments import Circuits
-from aces_cirq._experiment.settings import Lines, Rows, Settings, find_lines, pack
-from aces_cirq._linalg.least_squares import LeastSquares, scale_rows
-from aces_cirq._model import names
-from aces_cirq._model.channels import Channels, text_column
+from aces_cirq._device.layout import Layout, device_of
+from aces_cirq._experiment.circuits import TWIRLS, UNTWIRLED, Circuits
+from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.flows import Flows
+from aces_cirq._model.equations import DesignHandle, Equations
 from aces_cirq._model.model import Model, group_indices, with_layout_groups
-from aces_cirq._model.parameters import Parameters
-from aces_cirq._pauli import batch, propagation
-from aces_cirq._util.errors import DesignError, check_type, first_few
-from aces_cirq._util.limits import MAX_ROWS
+from aces_cirq._model.pauli_noise import HasNoise, PauliNoise, prior_of
+from aces_cirq._pauli import batch
+from aces_cirq._util.errors import DesignError, check_choice, check_type
 
 if TYPE_CHECKING:
     import cirq
     import stim
 
-    from aces_cirq._model.noise import PauliNoise
 
-
-class Design:
+class Design(DesignHandle):
     """An ACES experiment: what to run, and how its results bear on each gate's errors.
 
     Get one from `make_design` or `Design.from_circuits`. It cannot be changed, and printing it
-    shows what it costs.
+    shows what it costs. Designs are equal if they run the same on equal layouts under one model.
     """
-
-    def __init__(
-        self,
-        circuits: Circuits,
-        model: Model,
-        rows: Rows,
-        settings: Settings | None = None,
-        shares: np.ndarray | None = None,
-    ) -> None:
-        """Not for direct use.
-
-        Without `settings`, the rows are packed when first needed, and each setting of circuit c
-        gets shots in proportion to `shares[c]`.
-        """
-        check_rows(len(rows))
-        self._circuits, self._rows = circuits, rows
-        self._channels = Channels(circuits, model)
-        self._given_settings, self._shares = settings, shares
 
     @classmethod
     def from_circuits(
@@ -71,8 +48,8 @@ class Design:
 
         Args:
             layout: The device. A qubit that a moment leaves out is idle in it.
-            circuits: Moments of one-qubit Cliffords and of the layout's two-qubit gates. Final
-                measurements are dropped, since the design adds its own.
+            circuits: Moments of one-qubit Cliffords and of the layout's two-qubit gates. Opening
+                resets and closing measurements are dropped, since the design adds its own.
             inputs: For each circuit, the Paulis to send through it.
             model: Which gates share a noise channel.
             twirl: "merged" puts a moment of I gates between two-qubit moments that need one.
@@ -84,9 +61,11 @@ class Design:
         import cirq
         import stim
 
-        from aces_cirq._experiment.bridge import CircuitReader
+        from aces_cirq._experiment.reading.body import Reader
 
-        model = with_layout_groups(model, layout)
+        device = device_of(layout)
+        model = with_layout_groups(model, device)
+        check_choice("twirl", twirl, TWIRLS)
         if isinstance(circuits, cirq.AbstractCircuit | stim.Circuit):
             raise DesignError("circuits is a single circuit. Give a list: [circuit], and [inputs].")
         check_type("circuits", circuits, Iterable, "Give a list of cirq.Circuit.")
@@ -97,8 +76,10 @@ class Design:
                 f"There are {len(circuits)} circuits and {len(inputs)} lists of inputs. Give at "
                 "least one circuit, and one list of cirq.PauliString for each."
             )
-        reader = CircuitReader(layout)
-        moments = [reader.read(circuit, f"Circuit {k}") for k, circuit in enumerate(circuits)]
+        reader = Reader(device)
+        moments = [
+            reader.body(circuit, f"Circuit {k}").as_designed() for k, circuit in enumerate(circuits)
+        ]
         paulis = []
         for k, strings in enumerate(inputs):
             listed = isinstance(strings, Iterable) and not isinstance(strings, cirq.PauliString)
@@ -108,7 +89,8 @@ class Design:
                     f"inputs[{k}] is not a list with a Pauli in it. Give each circuit a list such "
                     "as [cirq.X(a), cirq.Z(a) * cirq.Z(b)]."
                 )
-        return cls(Circuits.build(layout, twirl, moments), model, Rows.of(paulis))
+        built = Circuits.build(layout, twirl, moments)
+        return cls(Equations(Experiment(built, Flows.from_inputs(built, paulis)), model))
 
     def with_model(self, model: Model) -> Design:
         """Returns the same experiment under another model, to fit the same estimates again.
@@ -116,23 +98,23 @@ class Design:
         The model is taken as given: groups that the layout declares are not added.
         """
         check_type("model", model, Model, "Write, for example, Model(tie=['paulis']).")
-        group_indices(model, self.layout)
-        return Design(self._circuits, model, self._rows, self._settings)
+        group_indices(model, self._equations.device)
+        return Design(Equations(self._equations.experiment, model))
 
     @property
     def layout(self) -> Layout:
         """The device."""
-        return self._circuits.layout
+        return self._equations.circuits.layout
 
     @property
     def model(self) -> Model:
         """The noise model, with any groups that the layout declares."""
-        return self._channels.model
+        return self._equations.channels.model
 
     @property
     def twirl(self) -> str:
-        """How the twirl's Paulis are accounted for: "merged" or "dressed"."""
-        return self._circuits.twirl
+        """How the twirl's Paulis are accounted for: "merged", "dressed", or "none" for counts."""
+        return self._equations.circuits.twirl
 
     @property
     def circuits(self) -> list[cirq.Circuit]:
@@ -141,23 +123,23 @@ class Design:
 
         return [
             cirq.Circuit.from_moments(*(self._cirq_moments[index] for index in sequence))
-            for sequence in self._circuits.sequences
+            for sequence in self._equations.circuits.sequences
         ]
 
     @property
     def settings(self) -> pd.DataFrame:
-        """One line for each circuit with its preparation and measurement bases.
+        """One row for each circuit with its preparation and measurement bases.
 
         The columns are setting, circuit, depth, duration_ns (of one shot), shot_fraction, and
         prepare and measure, which give one letter for each of `layout.qubits`.
         """
-        settings, alphabet = self._settings, np.frombuffer(b"IXYZ", np.uint8)
+        settings, alphabet = self._equations.experiment.settings, np.frombuffer(b"IXYZ", np.uint8)
         return pd.DataFrame(
             {
                 "setting": np.arange(len(settings)),
                 "circuit": settings.circuit,
-                "depth": self._circuits.depths[settings.circuit],
-                "duration_ns": self._circuits.durations_ns[settings.circuit],
+                "depth": self._equations.circuits.depths[settings.circuit],
+                "duration_ns": self._equations.circuits.durations_ns[settings.circuit],
                 "shot_fraction": settings.fraction,
                 "prepare": [row.tobytes().decode() for row in alphabet[settings.prepare]],
                 "measure": [row.tobytes().decode() for row in alphabet[settings.measure]],
@@ -167,7 +149,7 @@ class Design:
     @property
     def parameters(self) -> pd.DataFrame:
         """The gate, qubits, context and pauli of each column of `matrix`."""
-        return self._parameters.frame.copy()
+        return self._equations.parameters.frame.copy()
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -176,22 +158,20 @@ class Design:
         Here x is -log of the gates' eigenvalues, or a crosstalk rate, and b is -log of the
         circuits' eigenvalues.
         """
-        counts, width = self._trace.counts, self._channels.families[-1].slots.start
-        if self.model.tie or self.model.crosstalk:  # Otherwise each slot is its own parameter.
-            counts, width = counts @ self._parameters.basis, self._parameters.num_fitted
-        # Going through columns sorts each row in linear time.
-        return counts.tocsc()[:, :width].tocsr().astype(float)
+        return self._equations.matrix
 
     def to_frame(self) -> pd.DataFrame:
-        """Returns one line for each non-zero of `matrix`.
+        """Returns one row for each non-zero of `matrix`.
 
         The columns are circuit, input, input_qubits, gate, qubits, pauli and count, and then
         context if the model has any.
         """
         matrix = self.matrix
         row = batch.row_of_entries(matrix)
-        columns = self._parameters.frame.take(matrix.indices).reset_index(drop=True)
-        frame = self._row_frame(row).join(columns[["gate", "qubits", "pauli"]])
+        columns = self._equations.parameters.frame.take(matrix.indices).reset_index(drop=True)
+        frame = self._equations.experiment.flow_frame(row).join(
+            columns[["gate", "qubits", "pauli"]]
+        )
         frame["count"] = matrix.data.astype(np.int64)
         if self.model.context != "gate" or self.model.crosstalk:
             frame["context"] = columns.context
@@ -213,7 +193,7 @@ class Design:
         Raises:
             DesignError: The design is short of rank, or the noise lacks one of its gates.
         """
-        return figure_of_merit(self, noise, method)
+        return figure_of_merit(self._equations, prior_of(noise), method)
 
     def plan(
         self,
@@ -241,21 +221,32 @@ class Design:
             DesignError: An option is not valid, the design is short of rank, the shots are too few
                 or no budget reaches the precision. The message gives the least that would work.
         """
-        return make_plan(self, noise, shots, precision, gates, overhead_s)
+        return make_plan(self._equations, prior_of(noise), shots, precision, gates, overhead_s)
+
+    def __eq__(self, other: object) -> bool:
+        return self._identity == other._identity if isinstance(other, Design) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self._equations.experiment.fingerprint, self.layout, self.model
 
     def __repr__(self) -> str:
-        settings, depths = self._settings, self._circuits.depths
-        gates = int(self._channels.where(lambda name: name != names.PREP).sum())
+        equations, experiment = self._equations, self._equations.experiment
+        depths, gates = equations.circuits.depths, int((~equations.channels.is_prep).sum())
+        twirl = "no" if self.twirl == UNTWIRLED else self.twirl
         return "\n".join(
             [
-                f"ACES design on {self.layout.name} ({self._circuits.num_qubits:,} qubits)",
-                f"  model        {self.model}, {self.twirl} twirl",
+                f"ACES design on {self.layout.name} ({equations.device.num_qubits:,} qubits)",
+                f"  model        {self.model}, {twirl} twirl",
                 f"  circuits     {len(depths):,}",
-                f"  settings     {len(settings):,}",
+                f"  settings     {len(experiment.settings):,}",
                 f"  depth        {depths.min():,} to {depths.max():,} moments",
-                f"  parameters   {self._parameters.num_fitted:,}, in {gates:,} channels",
-                f"  rows         {len(self._rows):,}",
-                f"  device time  {mean_shot_ns(self) / 1e3:.3g} s per million shots",
+                f"  parameters   {equations.parameters.num_fitted:,}, in {gates:,} channels",
+                f"  rows         {len(equations.flows):,}",
+                f"  device time  {experiment.mean_shot_ns / 1e3:.3g} s per million shots",
             ]
         )
 
@@ -264,103 +255,9 @@ class Design:
 
     @functools.cached_property
     def _cirq_moments(self) -> Sequence[cirq.Moment]:
-        from aces_cirq._experiment.bridge import to_cirq_moment
+        from aces_cirq._experiment.to_cirq import cirq_moment
 
-        return [to_cirq_moment(moment, self.layout) for moment in self._circuits.moments]
-
-    @functools.cached_property
-    def _parameters(self) -> Parameters:
-        return Parameters(self._channels)
-
-    @functools.cached_property
-    def _trace(self) -> propagation.Trace:
-        """Each row's output Pauli, its sign, and the row's visits to each slot."""
-        return self._channels.trace(self._rows.circuit, self._rows.inputs)
-
-    @functools.cached_property
-    def _settings(self) -> Settings:
-        if self._given_settings is not None:
-            return self._given_settings
-        settings = pack(self.layout, self._rows, self._trace.outputs)
-        if self._shares is None:
-            return settings
-        shares = self._shares[settings.circuit]
-        return dataclasses.replace(settings, fraction=shares / shares.sum())
-
-    @functools.cached_property
-    def _lines(self) -> Lines:
-        return find_lines(self._rows, self._trace.outputs, self._settings)
-
-    @functools.cached_property
-    def _input_texts(self) -> tuple[np.ndarray, np.ndarray]:
-        return batch.describe(self._rows.inputs, self.layout._labels)
-
-    @functools.cached_property
-    def _output_texts(self) -> tuple[np.ndarray, np.ndarray]:
-        return batch.describe(self._trace.outputs, self.layout._labels)
-
-    def _row_frame(self, row: np.ndarray) -> pd.DataFrame:
-        letters, qubits = self._input_texts
-        return pd.DataFrame(
-            {
-                "circuit": self._rows.circuit[row],
-                "input": text_column(letters, row),
-                "input_qubits": text_column(qubits, row),
-            }
-        )
-
-    def _estimates(
-        self, lines: Lines, eigenvalue: np.ndarray, std_error: np.ndarray, shots: np.ndarray
-    ) -> pd.DataFrame:
-        """Returns the estimates table of some lines."""
-        frame = self._row_frame(lines.row)
-        frame.insert(1, "setting", lines.setting)
-        letters, qubits = self._output_texts
-        return frame.assign(
-            output=text_column(letters, lines.row),
-            output_qubits=text_column(qubits, lines.row),
-            eigenvalue=eigenvalue,
-            std_error=std_error,
-            shots=shots,
-            circuit_key=text_column(self._circuits.keys, self._rows.circuit[lines.row]),
-        )
-
-    def _channels_of(self, parameters: np.ndarray) -> np.ndarray:
-        """Returns whether each channel has one of the parameters in a mask over the fitted ones."""
-        slots = abs(self._parameters.basis[:, : len(parameters)]) @ parameters.astype(float)
-        return self._channels.owning(slots > 0)
-
-    @functools.cached_property
-    def _unlearnable(self) -> np.ndarray:
-        """Whether each channel has a parameter that even exact data would leave open."""
-        matrix = self.matrix
-        matrix = scale_rows(matrix, 1 / np.maximum(matrix.sum(axis=1), 1))
-        nodes = self._parameters.nodes.select(np.arange(matrix.shape[1]))
-        return self._channels_of(LeastSquares(matrix, nodes).undetermined)
-
-    def _rank_message(self) -> str:
-        """Says which gates the design cannot learn, or returns "" if it has full rank."""
-        lost = np.flatnonzero(self._unlearnable)
-        # The widest come first: crosstalk or a group is the likely cause, and takes others along.
-        crosstalk = self._channels.name[lost] == names.CROSSTALK
-        lost = lost[np.lexsort([-self._channels.size[lost], ~crosstalk])]
-        return bool(len(lost)) * (
-            f"The design is short of rank: it cannot learn {len(lost):,} of its gates: "
-            f"{first_few(self._channels.describe(lost), 10)}. Add short circuits and inputs that "
-            "reach every Pauli of these gates, leave unused qubits out with layout.subset, or "
-            "let make_design build the circuits for this model."
-        )
-
-
-def check_design(design: object) -> None:
-    """Raises unless `design` is a `Design`."""
-    check_type("design", design, Design, "Get one from make_design or Design.from_circuits.")
-
-
-def check_rows(count: int) -> None:
-    """Refuses a design that is too large to hold."""
-    if count > MAX_ROWS:
-        raise DesignError(
-            f"The design has {count:,} rows or more, over the limit of {MAX_ROWS:,}. Use "
-            "layout.subset to take the chip in parts, or a model with fewer contexts or groups."
-        )
+        return [
+            cirq_moment(moment, self._equations.device)
+            for moment in self._equations.circuits.moments
+        ]

@@ -6,22 +6,17 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from aces_cirq._design import merit
-from aces_cirq._device.gates import TWO_QUBIT
 from aces_cirq._experiment.settings import LEAST_SHOTS
-from aces_cirq._model import names
-from aces_cirq._model.noise import PauliNoise
+from aces_cirq._model.equations import Equations
+from aces_cirq._model.noise import Noise
 from aces_cirq._model.weighting import SIGNAL
 from aces_cirq._util.errors import DesignError, did_you_mean, first_few
 from aces_cirq._util.limits import MAX_SHOTS
-
-if TYPE_CHECKING:
-    from aces_cirq._design.design import Design
 
 _NO_ERROR = 1e-9
 _NEAR_ENOUGH = 0.98
@@ -50,21 +45,15 @@ class Plan:
         )
 
 
-def is_two_qubit(name: str) -> bool:
-    """Whether a channel belongs to a two-qubit gate, alone or in a group."""
-    return any(member in TWO_QUBIT for member, _ in names.members(name))
-
-
 def make_plan(
-    design: Design,
-    noise: PauliNoise | merit.HasNoise,
+    equations: Equations,
+    prior: Noise,
     shots: int | None,
     precision: float | None,
     gates: str | Iterable[str] | None,
     overhead_s: float,
 ) -> Plan:
     """Does the work of `Design.plan`."""
-    prior = merit.prior_of(noise)
     if (shots is None) == (precision is None):
         raise DesignError(
             "Give one of shots and precision: shots=10**7 for the error bars of that budget, or "
@@ -77,11 +66,11 @@ def make_plan(
         )
     if not (_is_number(overhead_s) and 0 <= overhead_s < math.inf):
         raise DesignError(f"overhead_s={overhead_s!r} is not valid. Give seconds, from 0 up.")
-    chosen = _chosen(design, gates)
+    chosen = _chosen(equations, gates)
     if shots is not None:
-        design._settings.allot(shots)
-    merit.check_rank(design)
-    planner = _Planner(design, prior, chosen, float(overhead_s))
+        equations.experiment.settings.allot(shots)
+    equations.check_rank()
+    planner = _Planner(equations, prior, chosen, float(overhead_s))
     return planner.at(shots) if shots is not None else planner.reach(float(precision or 0))
 
 
@@ -89,12 +78,14 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _chosen(design: Design, gates: str | Iterable[str] | None) -> np.ndarray:
+def _chosen(equations: Equations, gates: str | Iterable[str] | None) -> np.ndarray:
     """Returns whether each channel is among those that the precision is meant for."""
-    channels = design._channels
-    known = [family.name for family in channels.families if family.name != names.PREP]
+    channels = equations.channels
+    types = [family.type for family in channels.families if not family.type.is_prep]
+    known = [kind.name for kind in types]
     if gates is None:
-        gates = [*filter(is_two_qubit, known)] or [*filter(names.is_gate, known)] or known
+        wide = [kind.name for kind in types if kind.has_two_qubit_gate]
+        gates = wide or [kind.name for kind in types if kind.is_gate] or known
     listed = list(gates) if isinstance(gates, Iterable) and not isinstance(gates, str) else [gates]
     for name in listed or [repr(gates)]:
         if not isinstance(name, str) or name not in known:
@@ -102,17 +93,17 @@ def _chosen(design: Design, gates: str | Iterable[str] | None) -> np.ndarray:
                 f"gates holds {name!r}, which is no gate of this design."
                 f"{did_you_mean(name, known)} Choose from {first_few(known, 12)}."
             )
-    return channels.where(listed.__contains__)
+    return channels.where(lambda kind: kind.name in listed)
 
 
 class _Planner:
     def __init__(
-        self, design: Design, noise: PauliNoise, chosen: np.ndarray, overhead_s: float
+        self, equations: Equations, noise: Noise, chosen: np.ndarray, overhead_s: float
     ) -> None:
-        self._design, self._chosen, self._overhead_s = design, chosen, overhead_s
-        self._expected = merit.Expected(design, noise)
-        whole = merit.Prediction(design, self._expected, design._settings.fraction)
-        rates, self._slopes = merit.total_slopes(design, whole.logs)
+        self._equations, self._chosen, self._overhead_s = equations, chosen, overhead_s
+        self._expected = merit.Expected(equations, noise)
+        whole = merit.Prediction(equations, self._expected, equations.experiment.settings.fraction)
+        rates, self._slopes = merit.total_slopes(equations, whole.logs)
         self._rates = np.where(rates > _NO_ERROR, rates, 0)
         self._one_shot = np.sqrt(whole.solver.local_variances(self._slopes))
 
@@ -122,33 +113,36 @@ class _Planner:
 
     def at(self, shots: int) -> Plan:
         """Returns the plan for a budget. A gate left with no signal gets an infinite error."""
-        design, channels = self._design, self._design._channels
-        each = design._settings.allot(shots)
+        equations, channels = self._equations, self._equations.channels
+        each = equations.experiment.settings.allot(shots)
         signal = np.exp(-self._expected.decay)
-        noise = np.sqrt(np.maximum(1 - signal**2, 0) / each[design._lines.setting])
+        noise = np.sqrt(np.maximum(1 - signal**2, 0) / each[equations.experiment.readings.setting])
         kept = np.flatnonzero(signal > SIGNAL * noise)
         errors = np.full(len(channels), np.inf)
         if len(kept):
-            solver = merit.Prediction(design, self._expected, each, kept=kept).solver
-            known = ~design._channels_of(solver.undetermined)
+            solver = merit.Prediction(equations, self._expected, each, kept=kept).solver
+            known = ~equations.channels_with(solver.undetermined)
             errors[known] = np.sqrt(solver.local_variances(self._slopes))[known]
-        listed = np.flatnonzero(channels.name != names.PREP)
+        listed = np.flatnonzero(~channels.is_prep)
         table = channels.frame(listed).assign(
             error_rate=self._rates[listed], std_error=errors[listed]
         )
-        seconds = each @ design._circuits.durations_ns[design._settings.circuit] / 1e9
+        seconds = (
+            each @ equations.circuits.durations_ns[equations.experiment.settings.circuit] / 1e9
+        )
         seconds += self._overhead_s * len(each)
         return Plan(int(each.sum()), float(seconds), self._worst(errors), table)
 
     def reach(self, precision: float) -> Plan:
         """Returns a plan that reaches a precision, with at most a few percent of shots to spare."""
         if len(perfect := np.flatnonzero(self._chosen & (self._rates == 0))):
+            gates = first_few(self._equations.channels.describe(perfect))
             raise DesignError(
-                f"The noise has no error on {first_few(self._design._channels.describe(perfect))}, "
+                f"The noise has no error on {gates}, "
                 "so no budget gives a relative precision there. Give these gates a rate, or name "
                 "others with gates=."
             )
-        least = LEAST_SHOTS * len(self._design._settings)
+        least = LEAST_SHOTS * len(self._equations.experiment.settings)
         # Errors fall as the root of the shots, except that a small budget loses deep rows.
         low, shots, best = least - 1, self._worst(self._one_shot) / precision, None
         shots *= 1.001 * shots

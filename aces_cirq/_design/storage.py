@@ -1,89 +1,86 @@
 """Stores a design as a NumPy archive of plain arrays, with no pickle.
 
-Format 1 has a JSON `header` (format, layout as TOML, model, twirl) and these arrays:
+Format 2 has a JSON `header` (format, layout as TOML, model, twirl, timed, and the keys of the
+operations that `gate` indexes) and these arrays:
 
-    gate, partner             (moments, qubits) as in `Moment`
-    depths, sequence          each circuit's number of moments, and all circuits' moments in a row
-    row_circuit, row_weight   each row's circuit, and the number of qubits of its input
-    row_qubits, row_letters   all inputs in a row
+    gate, partner                  (moments, qubits) as in `Moment`
+    depths, sequence               each circuit's number of moments, and all those moments in a row
+    flow_circuit                   each flow's circuit
+    output_weight, output_qubits, output_letters    the size of each output, and all in a row
+    record_weight, records         the same for the records of each flow
     setting_circuit, prepare, measure, fraction     as in `Settings`
+
+Format 1 has no `timed`, and its `gate` indexes the start of the operation table. In place of the
+outputs and records it has each flow's input: row_circuit, row_weight, row_qubits and row_letters.
 """
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
-import io
+import itertools
 import json
 import os
-import zipfile
-import zlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from aces_cirq._design.design import Design
-from aces_cirq._device import gates
+from aces_cirq._device.layout import device_of
 from aces_cirq._device.layout_file import parse_layout
-from aces_cirq._experiment.moments import TWIRLS, Circuits, Moment
-from aces_cirq._experiment.settings import Rows, Settings
+from aces_cirq._device.operations import SECOND
+from aces_cirq._experiment.circuits import TWIRLS, UNTWIRLED, Circuits
+from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.flows import Flows
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._experiment.settings import Settings
+from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import Model
 from aces_cirq._pauli import batch
-from aces_cirq._util.errors import DataError
-from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util import archive
+from aces_cirq._util.errors import DataError, check_format
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "design.npz"
 
+_Arrays = dict[str, np.ndarray]
 
-def _contents(design: Design) -> tuple[dict[str, object], dict[str, np.ndarray]]:
-    circuits, rows, settings = design._circuits, design._rows, design._settings
+
+def design_to_bytes(equations: Equations) -> bytes:
+    """Returns the content of a design file."""
+    circuits, flows, settings = equations.circuits, equations.flows, equations.experiment.settings
+    shape = (len(circuits.moments), circuits.num_qubits)
+    used, gate = np.unique([moment.operation for moment in circuits.moments], return_inverse=True)
     header = {
         "format": FORMAT,
-        "layout": design.layout.to_toml(),
-        "model": dataclasses.asdict(design.model),
-        "twirl": design.twirl,
+        "layout": circuits.layout.to_toml(),
+        "model": dataclasses.asdict(equations.model),
+        "twirl": circuits.twirl,
+        "timed": circuits.timed,
+        "operations": [circuits.device.operations[number].key for number in used.tolist()],
     }
-    shape = (len(circuits.moments), circuits.num_qubits)
-    arrays = {
-        "gate": np.array([moment.gate for moment in circuits.moments], "u1").reshape(shape),
-        "partner": np.array([moment.partner for moment in circuits.moments], "<i4").reshape(shape),
-        "depths": circuits.depths.astype("<i4"),
-        "sequence": np.concatenate(circuits.sequences).astype("<i4"),
-        "row_circuit": rows.circuit.astype("<i4"),
-        "row_weight": rows.weight.astype("<i4"),
-        "row_qubits": rows.inputs.indices.astype("<i4"),
-        "row_letters": rows.inputs.data.astype("u1"),
-        "setting_circuit": settings.circuit.astype("<i4"),
-        "prepare": settings.prepare.astype("u1"),
-        "measure": settings.measure.astype("u1"),
-        "fraction": settings.fraction.astype("<f8"),
-    }
-    return header, arrays
+    return archive.to_bytes(
+        {
+            "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+            "gate": gate.astype("u1").reshape(shape),
+            "partner": np.array([m.partner for m in circuits.moments], "<i4").reshape(shape),
+            "depths": circuits.depths.astype("<i4"),
+            "sequence": np.concatenate(circuits.sequences).astype("<i4"),
+            "flow_circuit": flows.circuit.astype("<i4"),
+            "output_weight": np.diff(flows.outputs.indptr).astype("<i4"),
+            "output_qubits": flows.outputs.indices.astype("<i4"),
+            "output_letters": flows.outputs.data.astype("u1"),
+            "record_weight": np.diff(flows.records.indptr).astype("<i4"),
+            "records": flows.records.indices.astype("<i4"),
+            "setting_circuit": settings.circuit.astype("<i4"),
+            "prepare": settings.prepare.astype("u1"),
+            "measure": settings.measure.astype("u1"),
+            "fraction": settings.fraction.astype("<f8"),
+        }
+    )
 
 
-def fingerprint(design: Design) -> str:
-    """Returns a hash of what the design runs and measures. The model plays no part."""
-    _, arrays = _contents(design)
-    arrays["fraction"] = arrays["fraction"].astype("<f4")
-    layout = design.layout
-    digest = hashlib.sha256(json.dumps([design.twirl, layout._labels, layout._composites]).encode())
-    for array in arrays.values():
-        digest.update(array.tobytes())
-    return digest.hexdigest()
-
-
-def design_to_bytes(design: Design) -> bytes:
-    """Returns the content of a design file."""
-    header, arrays = _contents(design)
-    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, **arrays)
-    return buffer.getvalue()
-
-
-def read_design(path: str | os.PathLike[str]) -> Design:
-    """Reads a design file.
+def read_design(path: str | os.PathLike[str]) -> Equations:
+    """Reads a design file of any format.
 
     Raises:
         DataError: The file is missing, damaged, too large or from a later release.
@@ -92,62 +89,81 @@ def read_design(path: str | os.PathLike[str]) -> Design:
     if not path.is_file():
         raise DataError(f"{path} does not exist. Give a directory that aces-cirq has written.")
     try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_FILE_BYTES:
-            raise DataError(
-                f"{path} unpacks to {size:,} bytes, over the limit of {MAX_FILE_BYTES:,}."
-            )
-        with np.load(path, allow_pickle=False) as stored:
-            header = json.loads(stored["header"].tobytes())
-            if header["format"] != FORMAT:
-                raise DataError(
-                    f"{path} has format {header['format']}, and this release reads format "
-                    f"{FORMAT}. Upgrade aces_cirq."
-                )
-            return _rebuild(header, dict(stored), str(path))
+        arrays = archive.read(path)
+        header = json.loads(arrays["header"].tobytes())
+        check_format(path, header["format"], FORMAT)
+        circuits = _circuits(header, arrays, str(path))
+        flows = (_flows_from_inputs if header["format"] == 1 else _flows)(circuits, arrays)
+        experiment = Experiment(circuits, flows, _settings(circuits, arrays))
+        return Equations(experiment, Model(**header["model"]))
     except DataError:
         raise
-    except (
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except archive.DAMAGE as error:
         raise DataError(
             f"{path} is damaged or is no design file ({error}). Restore it from a copy."
         ) from error
 
 
-def _rebuild(header: dict, arrays: dict[str, np.ndarray], source: str) -> Design:
+def _below(arrays: _Arrays, name: str, end: int) -> np.ndarray:
+    if ((arrays[name] < 0) | (arrays[name] >= end)).any():
+        raise ValueError(f"{name} is out of range")
+    return arrays[name]
+
+
+def _circuits(header: dict[str, Any], arrays: _Arrays, source: str) -> Circuits:
     layout = parse_layout(header["layout"], source)
-    n, count = len(layout._labels), len(arrays["depths"])
-    ranges = {
-        "gate": gates.SECOND + 1,
-        "sequence": len(arrays["gate"]),
-        "partner": n,
-        "row_qubits": n,
-    }
-    ranges |= {"row_circuit": count, "setting_circuit": count}
-    for name, end in (ranges | dict.fromkeys(["row_letters", "prepare", "measure"], 4)).items():
-        if ((arrays[name] < 0) | (arrays[name] >= end)).any():
-            raise ValueError(f"{name} is out of range")
-    if header["twirl"] not in TWIRLS or {arrays[k].shape[1] for k in ("gate", "prepare")} != {n}:
+    table, n = device_of(layout).operations, device_of(layout).num_qubits
+    if header["format"] == 1:
+        numbers, timed = np.arange(SECOND + 1, dtype=np.uint8), True
+    else:
+        numbers, timed = np.array([*map(table.number, header["operations"])], "u1"), header["timed"]
+    gate, partner = numbers[_below(arrays, "gate", len(numbers))], _below(arrays, "partner", n)
+    if header["twirl"] not in (*TWIRLS, UNTWIRLED) or not gate.shape == partner.shape == (
+        len(gate),
+        n,
+    ):
         raise ValueError("its parts do not agree")
-    moments = tuple(map(Moment, arrays["gate"], arrays["partner"]))
-    sequences = tuple(np.split(arrays["sequence"], np.cumsum(arrays["depths"])[:-1]))
-    inputs = batch.from_entries(
-        arrays["row_weight"], arrays["row_qubits"], arrays["row_letters"], n
+    moments = tuple(Moment(table, *each) for each in zip(gate, partner, strict=True))
+    sequences = np.split(_below(arrays, "sequence", len(gate)), np.cumsum(arrays["depths"])[:-1])
+    return Circuits(layout, header["twirl"], moments, tuple(sequences), bool(timed))
+
+
+def _sparse_rows(
+    lengths: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
+) -> batch.Paulis:
+    if (lengths < 0).any() or not lengths.sum() == len(columns) == len(values):
+        raise ValueError("its parts do not agree")
+    return batch.from_entries(lengths, columns, values, width)
+
+
+def _paulis(arrays: _Arrays, prefix: str, n: int) -> batch.Paulis:
+    qubits, letters = _below(arrays, f"{prefix}_qubits", n), _below(arrays, f"{prefix}_letters", 4)
+    return _sparse_rows(arrays[f"{prefix}_weight"], qubits, letters, n)
+
+
+def _flows(circuits: Circuits, arrays: _Arrays) -> Flows:
+    circuit = _below(arrays, "flow_circuit", len(circuits)).astype(int)
+    outputs, which = (
+        _paulis(arrays, "output", circuits.num_qubits),
+        _below(arrays, "records", 2**31),
     )
-    return Design(
-        Circuits(layout, header["twirl"], moments, sequences),
-        Model(**header["model"]),
-        Rows(arrays["row_circuit"].astype(int), inputs),
-        Settings(
-            arrays["setting_circuit"].astype(int),
-            *(arrays[k] for k in ("prepare", "measure", "fraction")),
-        ),
+    width = int(which.max(initial=-1)) + 1
+    records = _sparse_rows(arrays["record_weight"], which, np.ones(len(which)), width)
+    return Flows.from_outputs(circuits, circuit, outputs, records.astype(bool))
+
+
+def _flows_from_inputs(circuits: Circuits, arrays: _Arrays) -> Flows:
+    circuit, inputs = (
+        _below(arrays, "row_circuit", len(circuits)),
+        _paulis(arrays, "row", circuits.num_qubits),
     )
+    edges = np.searchsorted(circuit, np.arange(len(circuits) + 1))
+    return Flows.from_inputs(circuits, [inputs[a:b] for a, b in itertools.pairwise(edges)])
+
+
+def _settings(circuits: Circuits, arrays: _Arrays) -> Settings:
+    circuit = _below(arrays, "setting_circuit", len(circuits)).astype(int)
+    prepare, measure = _below(arrays, "prepare", 4), _below(arrays, "measure", 4)
+    if not prepare.shape == measure.shape == (len(circuit), circuits.num_qubits):
+        raise ValueError("its parts do not agree")
+    return Settings(circuit, prepare, measure, arrays["fraction"])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aces_cirq._device import layout_gates, layout_graph, layout_text
+from aces_cirq._device.device import Device, pick
 from aces_cirq._device.layout_cirq import describe_device
 from aces_cirq._device.layout_gates import Durations
 from aces_cirq._device.layout_graph import Pair, frozen_pairs
@@ -23,7 +23,7 @@ from aces_cirq._device.layout_labels import (
     qubit_label,
     unknown_qubit,
 )
-from aces_cirq._util.errors import LayoutError, first_few
+from aces_cirq._util.errors import LayoutError, check_type, first_few
 from aces_cirq._util.limits import MAX_QUBITS
 
 if TYPE_CHECKING:
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
     Qubits = Iterable[cirq.Qid | str]
 
-__all__ = ["Durations", "Layout", "check_groups", "qubit_label"]
 
 _CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff]")
 
@@ -41,22 +40,9 @@ class Layout:
 
     A layout cannot be changed. Get one from `load_layout` or `Layout.from_device`, and cut it
     down with `subset`.
-
-    Attributes:
-        name: What reports call the device.
-        two_qubit_gates: The Clifford gates that every coupler runs: "CZ", "CX" or "ISWAP".
-        durations_ns: The `one_qubit`, `two_qubit`, `measure` and `reset` times.
     """
 
-    name: str
-    two_qubit_gates: tuple[str, ...]
-    durations_ns: Durations
-    _labels: tuple[str, ...]
-    _coordinates: np.ndarray
-    _couplers: np.ndarray
-    _layers: tuple[np.ndarray, ...]
-    _groups: tuple[tuple[int, ...], ...]
-    _composites: dict[str, tuple[str, ...]]
+    _device: Device
 
     def __init__(
         self,
@@ -76,7 +62,7 @@ class Layout:
 
         Args:
             qubits: Grid qubits or line qubits, here and below as Cirq qubits or as labels.
-            two_qubit_gates: One or more of "CZ", "CX" and "ISWAP".
+            two_qubit_gates: One or more two-qubit Cliffords by Stim's name, such as "CZ".
             name: What reports call the device.
             couplers: The pairs that can interact. By default, nearest neighbours.
             layers: Sets of couplers that run at once. By default, a colouring of the couplers.
@@ -114,16 +100,16 @@ class Layout:
         renumber = np.zeros(len(chip.labels), dtype=np.int64)
         renumber[live] = np.arange(len(live))
         survivors = [sorted(int(renumber[i]) for i in group if i not in dead) for group in members]
-        vars(self).update(
+        vars(self)["_device"] = Device(
             name=name,
+            labels=tuple(chip.labels[i] for i in live),
+            coordinates=frozen_pairs([chip.positions[i] for i in live]),
+            couplers=frozen_pairs(renumber[frozen_pairs(pairs)]),
+            layers=tuple(frozen_pairs(renumber[frozen_pairs(layer)]) for layer in matchings),
+            groups=tuple(sorted(tuple(group) for group in survivors if len(group) > 1)),
             two_qubit_gates=gates,
+            composites=parts,
             durations_ns=durations,
-            _labels=tuple(chip.labels[i] for i in live),
-            _coordinates=frozen_pairs([chip.positions[i] for i in live]),
-            _couplers=frozen_pairs(renumber[frozen_pairs(pairs)]),
-            _layers=tuple(frozen_pairs(renumber[frozen_pairs(layer)]) for layer in matchings),
-            _groups=tuple(sorted(tuple(group) for group in survivors if len(group) > 1)),
-            _composites=parts,
         )
 
     @classmethod
@@ -140,24 +126,39 @@ class Layout:
         return cls(**describe_device(device))
 
     @property
+    def name(self) -> str:
+        """What reports call the device."""
+        return self._device.name
+
+    @property
+    def two_qubit_gates(self) -> tuple[str, ...]:
+        """The names of the Clifford gates that every coupler runs."""
+        return self._device.two_qubit_gates
+
+    @property
+    def durations_ns(self) -> Durations:
+        """The `one_qubit`, `two_qubit`, `measure` and `reset` times."""
+        return self._device.durations_ns
+
+    @property
     def qubits(self) -> list[cirq.Qid]:
         """The qubits, sorted."""
-        return list(self._qubits)
+        return list(self._device.qubits)
 
     @property
     def couplers(self) -> list[tuple[cirq.Qid, cirq.Qid]]:
         """The pairs that can interact, sorted. A directed gate runs both ways on each."""
-        return _pick(self._qubits, self._couplers.tolist())
+        return pick(self._device.qubits, self._device.couplers.tolist())
 
     @property
     def layers(self) -> list[list[tuple[cirq.Qid, cirq.Qid]]]:
         """Sets of disjoint couplers that run at once. Together they cover every coupler."""
-        return [_pick(self._qubits, layer.tolist()) for layer in self._layers]
+        return [pick(self._device.qubits, layer.tolist()) for layer in self._device.layers]
 
     @property
     def groups(self) -> list[tuple[cirq.Qid, ...]]:
         """Sets of qubits whose gates share one noise channel when they act together."""
-        return _pick(self._qubits, self._groups)
+        return pick(self._device.qubits, self._device.groups)
 
     def subset(self, qubits: Qubits) -> Layout:
         """Returns the part of this layout on some of its qubits.
@@ -171,78 +172,30 @@ class Layout:
         Raises:
             LayoutError: There are no qubits, or one is not in this layout.
         """
-        kept = {self._index(qubit) for qubit in as_list(qubits, f"[{self._labels[0]!r}]")}
+        kept = {
+            self._device.index(qubit) for qubit in as_list(qubits, f"[{self._device.labels[0]!r}]")
+        }
         if not kept:
             raise LayoutError("A subset cannot be empty. Give at least one qubit.")
-        if len(kept) == len(self._labels):
+        if len(kept) == len(self._device.labels):
             return self
         name = self.name.removesuffix("_subset") + "_subset"
-        dropped = [label for i, label in enumerate(self._labels) if i not in kept]
-        return Layout(**{**self._arguments(), "name": name, "dead_qubits": dropped})
+        dropped = [label for i, label in enumerate(self._device.labels) if i not in kept]
+        return Layout(**{**self._device.arguments(), "name": name, "dead_qubits": dropped})
 
     def to_toml(self) -> str:
         """Returns the text of a layout file that loads as an equal layout."""
-        return layout_text.to_toml(self)
-
-    def _index(self, qubit_or_label: object) -> int:
-        """Returns a qubit's place in `qubits`, or raises a `LayoutError`."""
-        # Hashing is much quicker than parsing, so each spelling is parsed once.
-        try:
-            return self._indices[qubit_or_label]
-        except (KeyError, TypeError):
-            label = qubit_label(qubit_or_label)
-        if label not in self._indices:
-            raise unknown_qubit(label, self._labels, self.name)
-        if not isinstance(qubit_or_label, int | np.integer):  # As a key, 1 would admit 1.0.
-            self._indices[qubit_or_label] = self._indices[label]
-        return self._indices[label]
-
-    @functools.cached_property
-    def _indices(self) -> dict[object, int]:
-        return {label: i for i, label in enumerate(self._labels)}
-
-    @property
-    def _is_line(self) -> bool:
-        return "_" not in self._labels[0]
-
-    @functools.cached_property
-    def _qubits(self) -> tuple[cirq.Qid, ...]:
-        import cirq
-
-        if self._is_line:
-            return tuple(cirq.LineQubit(col) for _, col in self._coordinates.tolist())
-        return tuple(cirq.GridQubit(row, col) for row, col in self._coordinates.tolist())
-
-    def _arguments(self) -> dict[str, Any]:
-        """The arguments that build this layout again, with labels for qubits."""
-        return {
-            "qubits": self._labels,
-            "name": self.name,
-            "two_qubit_gates": self.two_qubit_gates,
-            "couplers": _pick(self._labels, self._couplers.tolist()),
-            "layers": [_pick(self._labels, layer.tolist()) for layer in self._layers],
-            "groups": _pick(self._labels, self._groups),
-            "composites": self._composites,
-            "durations_ns": self.durations_ns,
-        }
-
-    @functools.cached_property
-    def _identity(self) -> tuple[object, ...]:
-        return (
-            self.name,
-            self._labels,
-            tuple(layer.tobytes() for layer in self._layers),  # They determine the couplers.
-            self.two_qubit_gates,
-            self.durations_ns,
-            self._groups,
-            tuple(sorted(self._composites.items())),
-        )
+        return layout_text.to_toml(self._device)
 
     def __eq__(self, other: object) -> bool:
-        return self._identity == other._identity if isinstance(other, Layout) else NotImplemented
+        return (
+            self._device.identity == other._device.identity
+            if isinstance(other, Layout)
+            else NotImplemented
+        )
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self._device.identity)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Layout cannot be changed. Use subset(), or edit its to_toml().")
@@ -250,23 +203,20 @@ class Layout:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Leaving out the caches keeps Cirq out of the pickle, and so out of worker processes.
-        return {key: vars(self)[key] for key in Layout.__annotations__}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        for array in (self._coordinates, self._couplers, *self._layers):
-            array.flags.writeable = False
-
     def __repr__(self) -> str:
-        return f"<Layout {self.name}: {layout_text.summary(self)}>"
+        return f"<Layout {self.name}: {layout_text.summary(self._device)}>"
 
     def __str__(self) -> str:
-        return layout_text.describe(self)
+        return layout_text.describe(self._device)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+def device_of(layout: Layout) -> Device:
+    """Returns what a user's layout holds."""
+    check_type("layout", layout, Layout, "Get one from load_layout or Layout.from_device.")
+    return layout._device
 
 
 class _Chip:
@@ -353,7 +303,3 @@ def blame(where: str) -> Iterator[None]:
         yield
     except LayoutError as error:
         raise LayoutError(f"{where}: {error}") from None
-
-
-def _pick(items: Sequence[Any], index_lists: Iterable[Iterable[int]]) -> list[Any]:
-    return [tuple(items[i] for i in indices) for indices in index_lists]

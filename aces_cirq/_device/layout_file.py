@@ -157,14 +157,14 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 def _check_keys(keys: dict[str, Any]) -> None:
     # The version comes first, since a newer file may well have keys that are unknown here.
-    version = keys.get("format", FORMAT)
+    version = keys.get("format", 1)
     if type(version) is int and version > FORMAT:
         raise LayoutError(
             f"format = {version} is newer than this version of aces_cirq reads ({FORMAT}). "
             "Upgrade aces_cirq."
         )
-    if type(version) is not int or version != FORMAT:
-        raise LayoutError(f"format = {brief(version)} is not valid. Write format = {FORMAT}.")
+    if type(version) is not int or version < 1:
+        raise LayoutError(f"format = {brief(version)} is not valid. Write format = 1.")
     for key, value in keys.items():
         if key not in _KEYS:
             raise LayoutError(
@@ -176,7 +176,7 @@ def _check_keys(keys: dict[str, Any]) -> None:
                 f"{strays[0]} comes after [{key}], so it counts as part of that table. "
                 "Move it above the first [table]."
             )
-    for key, example in (("format", FORMAT), ("two_qubit_gates", '["CZ"]')):
+    for key, example in (("format", 1), ("two_qubit_gates", '["CZ"]')):
         if key not in keys:
             raise LayoutError(f"The key {key} is missing. Add the line {key} = {example}.")
     given = [key for key in _QUBIT_KEYS if key in keys]

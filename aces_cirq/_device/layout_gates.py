@@ -8,8 +8,11 @@ from collections.abc import Collection, Mapping
 
 from aces_cirq._device.layout_labels import as_list, brief
 from aces_cirq._util.errors import LayoutError, did_you_mean
+from aces_cirq._util.limits import MAX_TWO_QUBIT_GATES
 
-TWO_QUBIT_GATES = ("CZ", "CX", "ISWAP")
+FORMAT_1_GATES = ("CZ", "CX", "ISWAP")
+"""The two-qubit gates that every operation table starts with."""
+
 ISWAP_EXPONENTS = {"SQRT_ISWAP": 0.5, "SQRT_ISWAP_INV": -0.5}
 """The gates that a composite may be made of, as powers of ISWAP."""
 
@@ -65,8 +68,15 @@ def check_gates(value: object) -> tuple[str, ...]:
     """Returns the distinct gates of a list under their usual names."""
     names = [value] if isinstance(value, str) else as_list(value, '["CZ"]')
     if not names:
-        raise LayoutError(f"The list is empty. Name one or more of {', '.join(TWO_QUBIT_GATES)}.")
-    return tuple(dict.fromkeys(_gate_name(name, TWO_QUBIT_GATES) for name in names))
+        raise LayoutError(
+            f"The list is empty. Name one or more gates, such as {FORMAT_1_GATES[0]}."
+        )
+    gates = tuple(dict.fromkeys(map(_clifford_name, names)))
+    if len(gates) > MAX_TWO_QUBIT_GATES:
+        raise LayoutError(
+            f"{len(gates)} gates are over the limit of {MAX_TWO_QUBIT_GATES}. Keep the native ones."
+        )
+    return gates
 
 
 def check_composites(value: object, gates: Collection[str]) -> dict[str, tuple[str, ...]]:
@@ -76,7 +86,7 @@ def check_composites(value: object, gates: Collection[str]) -> dict[str, tuple[s
         raise LayoutError(f"{brief(value)} is not a table. Write it like {{{example}}}.")
     composites = {}
     for key, listed in value.items():
-        gate = _gate_name(key, TWO_QUBIT_GATES)
+        gate = _clifford_name(key)
         if gate not in gates:
             raise LayoutError(f"{gate} is not in two_qubit_gates. Add it there, or remove it here.")
         parts = tuple(_gate_name(part, ISWAP_EXPONENTS) for part in as_list(listed, example))
@@ -88,6 +98,16 @@ def check_composites(value: object, gates: Collection[str]) -> dict[str, tuple[s
             )
         composites[gate] = parts
     return composites
+
+
+def _clifford_name(value: object) -> str:
+    if (name := str(value).strip().upper()) in FORMAT_1_GATES:
+        return name
+    from aces_cirq._device import two_qubit_gates  # The usual gates do not wait for Stim to load.
+
+    if two_qubit_gates.tableau_named(name) is not None:
+        return name
+    return _gate_name(value, two_qubit_gates.named_gates())
 
 
 def _gate_name(value: object, known: Collection[str]) -> str:

@@ -6,90 +6,90 @@ import dataclasses
 import json
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aces_cirq._device import layout_graph
+from aces_cirq._device.device import Device
+from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._util.errors import first_few
 
-if TYPE_CHECKING:
-    from aces_cirq._device.layout import Layout
-
-FORMAT = 1
-"""The version of the layout file."""
+FORMAT = 2
+"""The newest version of the layout file. Format 1 knows only the gates of `FORMAT_1_GATES`."""
 
 _MAP_ROWS, _MAP_COLUMNS = 40, 32
 
 
-def to_toml(layout: Layout) -> str:
+def to_toml(device: Device) -> str:
     """Returns a layout's file. Couplers and layers are listed unless they are the regular ones."""
-    keys = layout._arguments()
-    lines = [f"format = {FORMAT}", f"name = {_value(layout.name)}", *_qubit_keys(layout)]
-    lines.append(f"two_qubit_gates = {_value(layout.two_qubit_gates)}")
+    keys = device.arguments()
+    # A file has the oldest format that holds it, so that earlier releases read what they can.
+    version = 1 if set(device.two_qubit_gates) <= set(FORMAT_1_GATES) else FORMAT
+    lines = [f"format = {version}", f"name = {_value(device.name)}", *_qubit_keys(device)]
+    lines.append(f"two_qubit_gates = {_value(device.two_qubit_gates)}")
 
-    positions = layout._coordinates.tolist()
-    couplers = _pairs(layout._couplers)
+    positions = device.coordinates.tolist()
+    couplers = _pairs(device.couplers)
     regular = layout_graph.regular_layers(positions, couplers)
     if regular is None:
         lines += _array("couplers = ", keys["couplers"])
     elif dead := sorted(layout_graph.nearest_neighbours(positions).difference(couplers)):
-        lines += _array("dead_couplers = ", ([layout._labels[i] for i in pair] for pair in dead))
-    if regular != [_pairs(layer) for layer in layout._layers]:
+        lines += _array("dead_couplers = ", ([device.labels[i] for i in pair] for pair in dead))
+    if regular != [_pairs(layer) for layer in device.layers]:
         lines.append("layers = [")
         for layer in keys["layers"]:
             lines.append(textwrap.indent("\n".join(_array("", layer)) + ",", "  "))
         lines.append("]")
-    if layout._groups:
+    if device.groups:
         lines += _array("groups = ", keys["groups"])
 
-    if layout._composites:
+    if device.composites:
         lines += ["", "[composites]"]
-        lines += [f"{gate} = {_value(parts)}" for gate, parts in layout._composites.items()]
+        lines += [f"{gate} = {_value(parts)}" for gate, parts in device.composites.items()]
     lines += ["", "[durations_ns]"]
-    for key, time in dataclasses.asdict(layout.durations_ns).items():
+    for key, time in dataclasses.asdict(device.durations_ns).items():
         lines.append(f"{key} = {repr(time).removesuffix('.0')}")
     return "\n".join(lines) + "\n"
 
 
-def summary(layout: Layout) -> str:
+def summary(device: Device) -> str:
     """Returns a layout's size and gates on one line."""
-    counts = {"qubit": layout._labels, "coupler": layout._couplers, "layer": layout._layers}
+    counts = {"qubit": device.labels, "coupler": device.couplers, "layer": device.layers}
     sizes = [f"{len(items):,} {noun}{'s' * (len(items) != 1)}" for noun, items in counts.items()]
     gates = [
-        f"{gate} ({' + '.join(layout._composites[gate])})" if gate in layout._composites else gate
-        for gate in layout.two_qubit_gates
+        f"{gate} ({' + '.join(device.composites[gate])})" if gate in device.composites else gate
+        for gate in device.two_qubit_gates
     ]
     return ", ".join(sizes + gates)
 
 
-def describe(layout: Layout) -> str:
+def describe(device: Device) -> str:
     """Returns a layout's summary, durations, groups and map."""
-    times = dataclasses.asdict(layout.durations_ns)
+    times = dataclasses.asdict(device.durations_ns)
     lines = [
-        f"{layout.name}: {summary(layout)}",
+        f"{device.name}: {summary(device)}",
         "durations_ns: " + ", ".join(f"{key} {time:g}" for key, time in times.items()),
     ]
-    if layout._groups:
-        names = (" ".join(layout._labels[i] for i in group) for group in layout._groups)
+    if device.groups:
+        names = (" ".join(device.labels[i] for i in group) for group in device.groups)
         lines.append("groups: " + first_few(f"({name})" for name in names))
-    return "\n".join(lines + _map(layout))
+    return "\n".join(lines + _map(device))
 
 
-def _map(layout: Layout) -> list[str]:
+def _map(device: Device) -> list[str]:
     """Draws qubits as x and the couplers between neighbours as lines, with their coordinates."""
-    corner, (rows, columns) = _bounds(layout)
+    corner, (rows, columns) = _bounds(device)
     if rows > _MAP_ROWS or columns > _MAP_COLUMNS:
-        return [f"qubits: {layout._labels[0]} to {layout._labels[-1]}"]
-    row_names = ["" if layout._is_line else str(corner[0] + row) for row in range(rows)]
+        return [f"qubits: {device.labels[0]} to {device.labels[-1]}"]
+    row_names = ["" if device.is_line else str(corner[0] + row) for row in range(rows)]
     column_names = [str(corner[1] + column) for column in range(columns)]
     pitch = max(3, 1 + max(map(len, column_names)))
     margin = max(map(len, row_names))
     canvas = np.full((2 * rows - 1, pitch * columns), " ")
-    spots = (layout._coordinates - corner) * (2, pitch) + (0, pitch - 1)
+    spots = (device.coordinates - corner) * (2, pitch) + (0, pitch - 1)
     canvas[spots[:, 0], spots[:, 1]] = "x"
     distant = []
-    for a, b in _pairs(layout._couplers):
+    for a, b in _pairs(device.couplers):
         (y, x), step = spots[a], tuple(spots[b] - spots[a])
         if step == (0, pitch):
             canvas[y, x + 1 : x + pitch] = "-"
@@ -101,27 +101,27 @@ def _map(layout: Layout) -> list[str]:
     for y, cells in enumerate(canvas):
         lines.append((("" if y % 2 else row_names[y // 2]).rjust(margin) + "".join(cells)).rstrip())
     if distant:
-        lines.append(f"couplers not drawn: {layout_graph.name_pairs(distant, layout._labels)}")
+        lines.append(f"couplers not drawn: {layout_graph.name_pairs(distant, device.labels)}")
     return lines
 
 
-def _qubit_keys(layout: Layout) -> list[str]:
-    count = len(layout._labels)
-    corner, (rows, columns) = _bounds(layout)
-    if layout._is_line and corner[1] == 0 and columns == count:
+def _qubit_keys(device: Device) -> list[str]:
+    count = len(device.labels)
+    corner, (rows, columns) = _bounds(device)
+    if device.is_line and corner[1] == 0 and columns == count:
         return [f"line = {count}"]
-    if layout._is_line or rows * columns > 100 + 20 * count:  # A picture would be mostly dots.
-        return _array("qubits = ", layout._labels)
+    if device.is_line or rows * columns > 100 + 20 * count:  # A picture would be mostly dots.
+        return _array("qubits = ", device.labels)
     picture = np.full((rows, columns), ".")
-    picture[tuple((layout._coordinates - corner).T)] = "x"
+    picture[tuple((device.coordinates - corner).T)] = "x"
     origin = [f"origin = {corner}"] if any(corner) else []
     return ['grid = """', *map("".join, picture), '"""', *origin]
 
 
-def _bounds(layout: Layout) -> tuple[list[int], list[int]]:
+def _bounds(device: Device) -> tuple[list[int], list[int]]:
     """Returns the top left corner, and the number of rows and columns."""
-    corner = layout._coordinates.min(axis=0)
-    return corner.tolist(), (layout._coordinates.max(axis=0) - corner + 1).tolist()
+    corner = device.coordinates.min(axis=0)
+    return corner.tolist(), (device.coordinates.max(axis=0) - corner + 1).tolist()
 
 
 def _pairs(array: np.ndarray) -> list[layout_graph.Pair]:

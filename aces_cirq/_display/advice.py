@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,11 @@ from scipy import special
 
 from aces_cirq._display import formatting
 from aces_cirq._display.formatting import percent
-from aces_cirq._fit.significance import FALSE_DISCOVERY, alarms
-from aces_cirq._model import names
+from aces_cirq._fit.significance import alarms
+from aces_cirq._fit.thresholds import FALSE_DISCOVERY
+from aces_cirq._model import channel_types
+from aces_cirq._tables.result_data import ResultData, rows_where, type_of
 from aces_cirq._util.errors import count, first_few
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
 
 OUTLIER_FACTOR = 2
 """A gate stands out if its rate is significantly above this many times its kind's median."""
@@ -73,12 +72,13 @@ def dominant(errors: pd.DataFrame) -> Dominant | None:
     return None
 
 
-def ranked(result: Result) -> pd.DataFrame:
+def ranked(result: ResultData) -> pd.DataFrame:
     """Returns the gates by kind, worst first, with kind, ratio, stands_out and fits_badly."""
     table = result.gates.assign(
-        kind=formatting.kinds(result.gates), fits_badly=alarms(result.gates.fit_p_value.to_numpy())
+        kind=formatting.kinds(result, result.gates),
+        fits_badly=alarms(result.gates.fit_p_value.to_numpy()),
     )
-    table = table[table.gate != names.CROSSTALK]
+    table = table[table.gate != channel_types.CROSSTALK]
     # Joint gates are of many sizes, so each is compared with its namesakes alone.
     peers = table.kind.where(~table.kind.isin([formatting.JOINT_GATES, formatting.JOINT_READOUT]))
     median = table.error_rate.groupby(peers.fillna(table.gate)).transform("median")
@@ -86,9 +86,11 @@ def ranked(result: Result) -> pd.DataFrame:
     table = table.assign(
         ratio=table.error_rate / median.where(median > 0),
         stands_out=(table.error_rate - sigmas * table.std_error > OUTLIER_FACTOR * median)
-        & (table.gate != names.PREP),
+        & (table.gate != channel_types.PREP),
     )
-    order = table.kind.map(formatting.KINDS.index).to_numpy()
+    order = table.kind.map(
+        [*formatting.two_qubit_gates(result), *formatting.OTHER_KINDS].index
+    ).to_numpy()
     return table.iloc[np.lexsort([-table.error_rate.to_numpy(), order])]
 
 
@@ -103,9 +105,9 @@ def medians(gates: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def worst(result: Result, gates: pd.DataFrame, two_qubit: int, others: int) -> pd.DataFrame:
+def worst(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int) -> pd.DataFrame:
     """Returns the worst few of each kind of the `ranked` gates, with their `dominant` errors."""
-    shown = gates[gates.error_rate.gt(0) & (gates.gate != names.PREP)]
+    shown = gates[gates.error_rate.gt(0) & (gates.gate != channel_types.PREP)]
     if "qubits" in result.design.model.tie:
         shown = shown.iloc[:0]
     # One bad qubit would otherwise fill the list with its six gates, in all their contexts.
@@ -115,18 +117,18 @@ def worst(result: Result, gates: pd.DataFrame, two_qubit: int, others: int) -> p
     return shown.assign(dominant=pd.Series(_dominants(result, shown), shown.index, object))
 
 
-def _dominants(result: Result, gates: pd.DataFrame) -> list[Dominant | None]:
+def _dominants(result: ResultData, gates: pd.DataFrame) -> list[Dominant | None]:
     errors = result.pauli_errors[result.pauli_errors.qubits.isin(gates.qubits)]
     places = errors.groupby(["gate", "qubits", "context"]).indices
     return [
-        dominant(errors.iloc[places[line.gate, line.qubits, line.context]])
-        if names.is_gate(line.gate)
+        dominant(errors.iloc[places[row.gate, row.qubits, row.context]])
+        if type_of(result, row.gate).is_gate
         else None
-        for line in gates.itertuples()
+        for row in gates.itertuples()
     ]
 
 
-def correlated(result: Result) -> pd.DataFrame:
+def correlated(result: ResultData) -> pd.DataFrame:
     """Returns each significant correlation in its worst context.
 
     The column `tested` counts its contexts, and `contexts` those in which it is significant.
@@ -138,16 +140,16 @@ def correlated(result: Result) -> pd.DataFrame:
     return table.drop_duplicates(["gate", "qubits"])
 
 
-def where_seen(line: Any) -> str:
-    """Says in which contexts a line of `correlated` is significant."""
-    if line.contexts == line.tested > 1:
-        return f"all {line.tested} contexts"
-    if line.contexts > 1:
-        return f"{line.contexts} of {line.tested} contexts, such as {line.context}"
-    return str(line.context) + " only" * (line.tested > 1)
+def where_seen(row: Any) -> str:
+    """Says in which contexts a row of `correlated` is significant."""
+    if row.contexts == row.tested > 1:
+        return f"all {row.tested} contexts"
+    if row.contexts > 1:
+        return f"{row.contexts} of {row.tested} contexts, such as {row.context}"
+    return str(row.context) + " only" * (row.tested > 1)
 
 
-def verdicts(result: Result, gates: pd.DataFrame, found: pd.DataFrame) -> dict[str, Verdict]:
+def verdicts(result: ResultData, gates: pd.DataFrame, found: pd.DataFrame) -> dict[str, Verdict]:
     """Returns the four answers that open the report, given the `ranked` and the `correlated`."""
     answers = {
         "gates": gates_verdict(result, gates),
@@ -164,14 +166,14 @@ def verdicts(result: Result, gates: pd.DataFrame, found: pd.DataFrame) -> dict[s
     }
 
 
-def gates_verdict(result: Result, gates: pd.DataFrame) -> Verdict:
+def gates_verdict(result: ResultData, gates: pd.DataFrame) -> Verdict:
     """Says which of the `ranked` gates to work on first."""
     if len(lost := gates[gates.error_rate.isna()]):
         # A dead qubit takes its couplers with it, so it is the one to name.
-        alone = lost.qubits[~lost.qubits.str.contains(" ")]
+        singles = lost.qubits[~lost.qubits.str.contains(" ")]
         return Verdict(
             "act",
-            f"Check {first_few((alone if len(alone) else lost.qubits).unique(), 3)} first",
+            f"Check {first_few((singles if len(singles) else lost.qubits).unique(), 3)} first",
             f"{count(len(lost), 'gate')} got no number: the signal is gone, or data are missing.",
         )
     if "qubits" in result.design.model.tie:
@@ -182,26 +184,26 @@ def gates_verdict(result: Result, gates: pd.DataFrame) -> Verdict:
         )
     outliers = gates[gates.stands_out].drop_duplicates(["kind", "qubits"])
     first = (outliers if len(outliers) else gates).iloc[:1]
-    line = next(first.itertuples())
-    rate = formatting.with_error(line.error_rate, line.std_error)
+    row = next(first.itertuples())
+    rate = formatting.with_error(row.error_rate, row.std_error)
     if outliers.empty:
-        largest = f"The largest {line.kind} error is {rate}, on {line.qubits}."
-        if gates.qubits[gates.kind == line.kind].nunique() < 3:
+        largest = f"The largest {row.kind} error is {rate}, on {row.qubits}."
+        if gates.qubits[gates.kind == row.kind].nunique() < 3:
             return Verdict("note", "Too few gates for one to stand out", largest)
         # Not "good": gates that are alike may all be bad.
         none = f"None is clearly above {OUTLIER_FACTOR} times the median of its kind."
         return Verdict("note", "No gate stands out", f"{none} {largest}")
-    detail = f"Its error is {percent(line.error_rate)}"
-    detail += f" in the context '{line.context}'" * bool(line.context)
-    detail += f", {line.ratio:.1f} times the median" if np.isfinite(line.ratio) else ""
+    detail = f"Its error is {percent(row.error_rate)}"
+    detail += f" in the context '{row.context}'" * bool(row.context)
+    detail += f", {row.ratio:.1f} times the median" if np.isfinite(row.ratio) else ""
     if (leading := _dominants(result, first)[0]) is not None:
         detail += f", led by {leading}" + ", which rests on the gauge" * leading.gauge_dependent
     if more := len(outliers) - 1:
         detail += f". {more:,} more {'stands' if more == 1 else 'stand'} out"
-    return Verdict("act", f"Start with {line.gate} {line.qubits}", detail + ".")
+    return Verdict("act", f"Start with {row.gate} {row.qubits}", detail + ".")
 
 
-def correlations_verdict(result: Result, found: pd.DataFrame) -> Verdict:
+def correlations_verdict(result: ResultData, found: pd.DataFrame) -> Verdict:
     """Says what the search for correlations `found`, and what it could not have."""
     table, model = result.correlations, result.design.model
     tested = table[table.p_value.notna()]
@@ -209,13 +211,13 @@ def correlations_verdict(result: Result, found: pd.DataFrame) -> Verdict:
     if blind := len(table) - len(tested):
         caveats += f" {count(blind, 'term')} could not be tested."
     if len(found):
-        line = next(found.itertuples())
-        couplers = int((found.gate == names.CROSSTALK).sum())
+        row = next(found.itertuples())
+        couplers = int((found.gate == channel_types.CROSSTALK).sum())
         places = {"coupler": couplers, "joint gate": len(found) - couplers}
         return Verdict(
             "act",
             "Correlated errors on " + " and ".join(count(n, x) for x, n in places.items() if n),
-            f"The largest is {percent(line.rate)} on {line.qubits}.{caveats}",
+            f"The largest is {percent(row.rate)} on {row.qubits}.{caveats}",
         )
     if len(tested):
         return Verdict(
@@ -234,11 +236,11 @@ def correlations_verdict(result: Result, found: pd.DataFrame) -> Verdict:
     )
 
 
-def fit_verdict(result: Result) -> Verdict:
+def fit_verdict(result: ResultData) -> Verdict:
     """Says whether the numbers can be trusted."""
     found = result.diagnostics
     detail = " ".join(_fit_evidence(result))
-    if not found.model_fits:
+    if found.model_fits is False:
         return Verdict("bad", "The model does NOT fit the data", detail)
     if found.drifted:
         return Verdict("bad", "The device drifted during the run", detail)
@@ -250,7 +252,7 @@ def fit_verdict(result: Result) -> Verdict:
     return Verdict("good", "The model fits the data", detail)
 
 
-def _fit_evidence(result: Result) -> Iterator[str]:
+def _fit_evidence(result: ResultData) -> Iterator[str]:
     found = result.diagnostics
     if found.degrees_of_freedom:
         ratio = formatting.figures(found.chi_squared / found.degrees_of_freedom, 3)
@@ -261,10 +263,10 @@ def _fit_evidence(result: Result) -> Iterator[str]:
         yield "Drift was not tested." if np.isnan(found.drift_p_value) else "No drift was seen."
 
 
-def gauge_verdict(result: Result) -> Verdict:
+def gauge_verdict(result: ResultData) -> Verdict:
     """Says which numbers rest on how preparation error was told from the rest."""
     errors = result.pauli_errors
-    errors = errors[errors.gate.isin([g for g in errors.gate.unique() if names.is_gate(g)])]
+    errors = errors[rows_where(result, errors, lambda kind: kind.is_gate)]
     affected = "Readout rates"
     if dependent := int(errors.gauge_dependent.sum()):
         affected += f" and {dependent:,} of the gates' {len(errors):,} Pauli errors"

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from matplotlib.axes import Axes
 
 from aces_cirq._display import formatting
+from aces_cirq._tables.result_data import ResultData
 from aces_cirq._util.errors import check_type
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (
@@ -39,7 +35,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     return pyplot.subplots(figsize=size, layout="compressed")[1]
 
 
-def title(ax: Axes, result: Result, heading: str, *notes: str) -> None:
+def title(ax: Axes, result: ResultData, heading: str, *notes: str) -> None:
     """Titles a plot. It names the data's origin, since a picture travels without its report."""
     name = result.design.layout.name
     # Matplotlib's font lacks most scripts, and would draw boxes.

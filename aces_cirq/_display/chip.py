@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import spatial
 
-from aces_cirq._device.layout import Layout
+from aces_cirq._device.device import Device
 
 _LONGEST_ROW = 10
 _MOST_TICKS = 20
@@ -29,14 +29,14 @@ class Chip:
         span: the width and height of the map, with its margin.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, count = layout, len(layout._labels)
-        if layout._is_line:
+    def __init__(self, device: Device) -> None:
+        self.device, count = device, len(device.labels)
+        if device.is_line:
             width = max(_LONGEST_ROW, math.ceil(math.sqrt(count)))
             row, step = np.divmod(np.arange(count), width)
             self.xy = np.column_stack([np.where(row % 2, width - 1 - step, step), row]) * 1.0
         else:
-            self.xy = np.column_stack([_closed_up(x) for x in layout._coordinates.T[::-1]]) * 1.0
+            self.xy = np.column_stack([_closed_up(x) for x in device.coordinates.T[::-1]]) * 1.0
         gaps = spatial.KDTree(self.xy).query(self.xy, k=2)[0][:, 1]
         self.pitch = float(gaps.min()) if count > 1 else 1.0
         self.span = np.ptp(self.xy, axis=0) + 1.1 * self.pitch
@@ -51,8 +51,8 @@ class Chip:
 
     def indices(self, qubits: list[str]) -> np.ndarray:
         """Returns one row of qubit indices for each text of a `qubits` column."""
-        index = self.layout._indices
-        return np.array([[index[label] for label in text.split()] for text in qubits], dtype=int)
+        index = self.device.index
+        return np.array([[index(label) for label in text.split()] for text in qubits], dtype=int)
 
     def squares(self, qubits: np.ndarray) -> list[np.ndarray]:
         """Returns the outline of each qubit's tile."""
@@ -84,16 +84,16 @@ class Chip:
         ax.spines[:].set_visible(False)
         ax.tick_params(length=0, labelsize=8)
         ax.grid(False)
-        if self.layout._is_line:
+        if self.device.is_line:
             rows = np.unique(self.xy[:, 1])
             firsts = np.lexsort(self.xy.T)[np.searchsorted(self.xy[:, 1], rows)]
             firsts = _thinned(firsts) if len(rows) > 1 else firsts[:0]
             ax.set_xticks([])
-            ax.set_yticks(self.xy[firsts, 1], [self.layout._labels[q] for q in firsts])
+            ax.set_yticks(self.xy[firsts, 1], [self.device.labels[q] for q in firsts])
             return
         for k, (axis, name) in enumerate([(ax.xaxis, "column"), (ax.yaxis, "row")]):
             firsts = _thinned(np.unique(self.xy[:, k], return_index=True)[1])
-            axis.set_ticks(self.xy[firsts, k], map(str, self.layout._coordinates[firsts, 1 - k]))
+            axis.set_ticks(self.xy[firsts, k], map(str, self.device.coordinates[firsts, 1 - k]))
             axis.set_label_text(name, size=8)
 
     def points_per_pitch(self, ax: Axes) -> float:

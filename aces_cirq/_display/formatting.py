@@ -3,50 +3,51 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from aces_cirq._device import gates
-from aces_cirq._model import names
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
+from aces_cirq._model.channel_types import ChannelType
+from aces_cirq._tables.result_data import ResultData, device_in, type_of
 
 ONE_QUBIT, READOUT, PREPARATION = "one-qubit", "readout", "preparation"
 JOINT_GATES, JOINT_READOUT = "joint gates", "joint readout"
 
-KINDS = (*gates.TWO_QUBIT, ONE_QUBIT, "idle", READOUT, PREPARATION, JOINT_GATES, JOINT_READOUT)
-"""The sets of gates whose rates are comparable, in the order that they are shown."""
+IDLE = "idle"
 
-_KIND = dict.fromkeys(gates.CLASSES, ONE_QUBIT) | {
-    names.IDLE: "idle",
-    names.MEASURE: READOUT,
-    names.PREP: PREPARATION,
-}
+OTHER_KINDS = (ONE_QUBIT, IDLE, READOUT, PREPARATION, JOINT_GATES, JOINT_READOUT)
+"""Beside each two-qubit gate, the sets of gates whose rates are comparable."""
+
 _ORIGINS = {"simulated": "SIMULATED data", "measured": "measured data"}
 
 
-def kind(gate: str) -> str:
-    """Returns the kind of a gate. Crosstalk is its own, and is not among `KINDS`."""
-    if names.is_joint(gate):
-        return JOINT_READOUT if names.is_measurement(gate) else JOINT_GATES
-    return _KIND.get(gate, gate)
+def kind(gate: ChannelType) -> str:
+    """Returns the kind of a gate. A two-qubit gate is its own, and so is crosstalk."""
+    if gate.is_joint:
+        return JOINT_READOUT if gate.is_readout else JOINT_GATES
+    if gate.is_spam:
+        return READOUT if gate.is_readout else PREPARATION
+    return ONE_QUBIT if gate.is_one_qubit_gate else IDLE if gate.is_idle else gate.name
 
 
-def kinds(table: pd.DataFrame) -> pd.Series:
-    """Returns the kind of each line of a table."""
-    return table.gate.map({gate: kind(gate) for gate in table.gate.unique()})
+def kinds(result: ResultData, table: pd.DataFrame) -> pd.Series:
+    """Returns the kind of each row of one of a result's tables."""
+    return table.gate.map({gate: kind(type_of(result, gate)) for gate in table.gate.unique()})
 
 
-def origin(result: Result) -> str:
+def two_qubit_gates(result: ResultData) -> list[str]:
+    """Returns the two-qubit gates that a result's device can have, in the order they are shown."""
+    return [name for name in device_in(result).operations.names if type_of(result, name).size == 2]
+
+
+def origin(result: ResultData) -> str:
     """Says where the data came from."""
     return _ORIGINS.get(result.metadata.get("origin", ""), "data of unknown origin")
 
 
-def gate_name(line: Any) -> str:
-    """Names the gate of a table's line, as the fit's messages do."""
-    return f"{line.gate} {line.qubits}" + f" [{line.context}]" * bool(line.context)
+def gate_name(row: Any) -> str:
+    """Names the gate of a table's row, as the fit's messages do."""
+    return f"{row.gate} {row.qubits}" + f" [{row.context}]" * bool(row.context)
 
 
 def figures(value: float, digits: int, most_decimals: int = 5) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,17 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 
-from aces_cirq._device import gates
 from aces_cirq._display import advice, canvas, formatting
 from aces_cirq._display.chip import Chip
-from aces_cirq._model import names
+from aces_cirq._model import channel_types
+from aces_cirq._model.channel_types import ONE_QUBIT
 from aces_cirq._tables import gate_search
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
-
-ONE_QUBIT = "1Q"
-"""Stands for the mean of a qubit's one-qubit gates."""
+from aces_cirq._tables.result_data import ResultData, device_in, rows_where, type_of
 
 _COLOURS = colormaps["YlOrRd"].with_extremes(bad="#b4b9c0")
 _SMALLEST_FONT, _LARGEST_FONT = 4.5, 11.0
@@ -31,9 +25,9 @@ _TOP_OF_SCALE = (2.5, 4)
 _MOST_CALLOUTS, _CALLOUT_FONT = 12, 8.5
 _HEADINGS = {
     ONE_QUBIT: "One-qubit gate error",
-    names.IDLE: "Idle error",
-    names.MEASURE: "Readout error",
-    names.PREP: "Preparation error",
+    "IDLE": "Idle error",
+    channel_types.MEASURE: "Readout error",
+    channel_types.PREP: "Preparation error",
 }
 
 
@@ -47,33 +41,35 @@ class _Tiles:
     font: float
 
 
-def default_gate(result: Result) -> str:
+def default_gate(result: ResultData) -> str:
     """Returns the layout's first two-qubit gate that was measured, or else the next best."""
     present = list(result.gates.gate.unique())
     return next(
         (gate for gate in result.design.layout.two_qubit_gates if gate in present),
-        ONE_QUBIT if present[0] in gates.CLASSES else present[0],
+        ONE_QUBIT if type_of(result, present[0]).is_one_qubit_gate else present[0],
     )
 
 
-def heatmap(result: Result, gate: str | None, ax: Axes | None) -> Axes:
+def heatmap(result: ResultData, gate: str | None, ax: Axes | None) -> Axes:
     """Draws one gate's error rate on each qubit or coupler, in its worst context."""
     table = result.gates
-    also = [ONE_QUBIT] * bool(table.gate.isin(gates.CLASSES).any())
+    pulses = table[rows_where(result, table, lambda kind: kind.is_one_qubit_gate)]
+    also = [ONE_QUBIT] * bool(len(pulses))
     gate = default_gate(result) if gate is None else gate_search.gate_named(result, gate, also)
-    if gate == names.CROSSTALK:
+    if gate == channel_types.CROSSTALK:
         return crosstalk(result, ax)
-    table = table[table.gate.isin(gates.CLASSES if gate == ONE_QUBIT else [gate])]
+    table = pulses if gate == ONE_QUBIT else table[table.gate == gate]
+    kind = type_of(result, table.gate.iloc[0])
     each = table.groupby(["qubits", "gate"], sort=False).error_rate.max()
     by_place = each.groupby("qubits", sort=False)
     rates = by_place.mean().mask(by_place.count() < by_place.size())
 
-    chip = Chip(result.design.layout)
+    chip = Chip(device_in(result))
     ax = canvas.axes(ax, chip.figure_size)
     places, values = chip.indices(list(rates.index)), 100 * rates.to_numpy()
-    on_couplers = gate in gates.TWO_QUBIT
+    on_couplers = kind.is_two_qubit_gate
     if on_couplers:
-        half = gate == "CX"
+        half = kind.is_directed
         tiles = _Tiles(*chip.links(places, half), values, 0.135 if half else 0.2)
     else:
         # A group's qubits all show its rate. Where its members can swap places, the worst counts.
@@ -84,7 +80,7 @@ def heatmap(result: Result, gate: str | None, ax: Axes | None) -> Axes:
     known = values[np.isfinite(values)]
     median = float(np.median(known)) if len(known) else np.nan
     top = median * np.clip(known.max() / median, *_TOP_OF_SCALE) if median > 0 else 0
-    label = "flip probability (%)" if names.is_spam(gate) else "total Pauli error (%)"
+    label = "flip probability (%)" if kind.is_spam else "total Pauli error (%)"
     _colour(ax, tiles, top or known.max(initial=0), label)
     labelled = _label(ax, chip, tiles, [formatting.figures(value, 2) for value in tiles.values])
     _outline(ax, chip, dots=on_couplers)
@@ -93,12 +89,12 @@ def heatmap(result: Result, gate: str | None, ax: Axes | None) -> Axes:
     notes = {
         f"median {formatting.percent(median / 100)}": len(known),
         "mean over the gates": gate == ONE_QUBIT,
-        "each qubit shows its group's total": names.is_joint(gate),
+        "each qubit shows its group's total": kind.is_joint,
         "worst context": len(each) < len(table),
-        "each half is at its control": gate == "CX",
+        "each half is at its control": kind.is_directed,
         "grey: no number": len(known) < len(values),
-        "blank: not measured alone": not names.is_joint(gate)
-        and drawn < len(chip.layout._couplers if on_couplers else chip.xy),
+        "blank: not measured alone": not kind.is_joint
+        and drawn < len(chip.device.couplers if on_couplers else chip.xy),
         "too dense to label": not labelled,
     }
     shown = [note for note, applies in notes.items() if applies]
@@ -107,17 +103,17 @@ def heatmap(result: Result, gate: str | None, ax: Axes | None) -> Axes:
     return ax
 
 
-def crosstalk(result: Result, ax: Axes | None) -> Axes:
+def crosstalk(result: ResultData, ax: Axes | None) -> Axes:
     """Draws each significant correlation, in its worst context. A group's links its qubits."""
-    chip, found = Chip(result.design.layout), advice.correlated(result)
+    chip, found = Chip(device_in(result)), advice.correlated(result)
     ax = canvas.axes(ax, chip.figure_size)
     notes = [advice.correlations_verdict(result, found).headline]
     notes[0] += "; worst context" * bool((found.contexts > 1).any())
     links: dict[tuple[int, int], tuple[float, str]] = {}
-    for line in found.itertuples():
-        text = f"{line.pauli}\n{formatting.figures(100 * line.rate, 2)}"
-        for pair in _spanning(chip, chip.indices([line.qubits])[0]):
-            links.setdefault(pair, (100 * abs(line.rate), text))
+    for row in found.itertuples():
+        text = f"{row.pauli}\n{formatting.figures(100 * row.rate, 2)}"
+        for pair in _spanning(chip, chip.indices([row.qubits])[0]):
+            links.setdefault(pair, (100 * abs(row.rate), text))
     if links:
         values, texts = zip(*links.values(), strict=True)
         tiles = _Tiles(*chip.links(np.array(list(links))), np.array(values), 0.17)
@@ -128,7 +124,7 @@ def crosstalk(result: Result, ax: Axes | None) -> Axes:
             notes += [f"only the {_MOST_CALLOUTS} largest are labelled"] * (
                 len(links) > _MOST_CALLOUTS
             )
-        if (found.gate != names.CROSSTALK).any():
+        if (found.gate != channel_types.CROSSTALK).any():
             notes.append("a joint gate's excess shows on each link of its group")
     _outline(ax, chip, dots=True)
     canvas.title(ax, result, "Correlated errors (%)", *notes)
@@ -211,9 +207,9 @@ def _call_out(ax: Axes, places: np.ndarray, texts: tuple[str, ...]) -> None:
 def _outline(ax: Axes, chip: Chip, dots: bool) -> None:
     """Draws the bare chip under the tiles, and on a line numbers the qubits."""
     pitch = chip.points_per_pitch(ax)
-    numbered = chip.layout._is_line and 0.13 * pitch >= _SMALLEST_FONT
+    numbered = chip.device.is_line and 0.13 * pitch >= _SMALLEST_FONT
     if dots:
-        wires = list(chip.xy[chip.layout._couplers])
+        wires = list(chip.xy[chip.device.couplers])
         ax.add_collection(LineCollection(wires, colors=canvas.PALE, lw=0.04 * pitch, zorder=1))
         diameter = (0.27 if numbered else 0.15) * pitch
         colour = canvas.PALE if numbered else canvas.GREY
@@ -225,7 +221,7 @@ def _outline(ax: Axes, chip: Chip, dots: bool) -> None:
         ax.add_collection(PolyCollection(squares, fc="none", ec=canvas.PALE, lw=0.015 * pitch))
     if numbered:
         size = min(0.13 * pitch, 8)
-        for (x, y), label in zip(chip.xy, chip.layout._labels, strict=True):
+        for (x, y), label in zip(chip.xy, chip.device.labels, strict=True):
             ax.text(
                 x,
                 y if dots else y - 0.35,

@@ -15,17 +15,18 @@ import jinja2
 import pandas as pd
 
 from aces_cirq import __version__
-from aces_cirq._device import gates as gate_set
 from aces_cirq._display import advice, formatting, page_tables, summary
-from aces_cirq._fit.significance import FALSE_ALARM, FALSE_DISCOVERY
-from aces_cirq._model import names
+from aces_cirq._experiment.circuits import UNTWIRLED
+from aces_cirq._fit.thresholds import FALSE_ALARM, FALSE_DISCOVERY
+from aces_cirq._model import channel_types
+from aces_cirq._model.equations import equations_of
+from aces_cirq._tables import gate_search
+from aces_cirq._tables.result_data import ResultData, device_in, type_of
 from aces_cirq._util.atomic import write_atomically
 from aces_cirq._util.errors import DataError, count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from aces_cirq._result import Result
 
 _DPI, _CSS_DPI = 150, 96
 _MOST_FINDINGS = 10
@@ -41,7 +42,7 @@ class _Picture:
     caption: str
 
 
-def write(result: Result, path: str | os.PathLike[str]) -> None:
+def write(result: ResultData, path: str | os.PathLike[str]) -> None:
     """Writes the report whole or not at all.
 
     Raises:
@@ -52,7 +53,7 @@ def write(result: Result, path: str | os.PathLike[str]) -> None:
     write_atomically(path, render(result))
 
 
-def render(result: Result) -> str:
+def render(result: ResultData) -> str:
     """Returns the report: one page that needs no other file and no network."""
     gates = advice.ranked(result)
     facts = _facts(result, gates, two_qubit=5, others=2)
@@ -69,7 +70,7 @@ def render(result: Result) -> str:
     )
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: ResultData) -> str:
     """Returns the head of the report, with no plots and no script."""
     facts = _facts(result, advice.ranked(result), two_qubit=3, others=1)
     return _template("notebook.html").render(facts)
@@ -94,7 +95,7 @@ def _template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def _facts(result: Result, gates: pd.DataFrame, two_qubit: int, others: int) -> dict[str, Any]:
+def _facts(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int) -> dict[str, Any]:
     """Returns what the report and the notebook's view both say."""
     found, dependence = advice.correlated(result), result.context_dependence
     dependence = dependence[dependence.significant.astype(bool)]
@@ -116,23 +117,23 @@ def _facts(result: Result, gates: pd.DataFrame, two_qubit: int, others: int) -> 
 
 
 def _preparation(gates: pd.DataFrame) -> dict[str, float]:
-    lines = gates[(gates.gate == names.PREP) & gates.error_rate.notna()]
-    return dict(lines[["error_rate", "gauge_lower", "gauge_upper"]].median()) if len(lines) else {}
+    rows = gates[(gates.gate == channel_types.PREP) & gates.error_rate.notna()]
+    return dict(rows[["error_rate", "gauge_lower", "gauge_upper"]].median()) if len(rows) else {}
 
 
-def _run(result: Result) -> dict[str, str]:
+def _run(result: ResultData) -> dict[str, str]:
     design, metadata = result.design, result.metadata
     model = [f"noise by {design.model.context.replace('previous', 'previous gate')}"]
     model += ["crosstalk"] * design.model.crosstalk
     model += [count(len(design.model.groups), "group")] * bool(design.model.groups)
     model += [f"tied over {', '.join(design.model.tie)}"] * bool(design.model.tie)
-    depths = design._circuits.depths
+    depths = equations_of(design).circuits.depths
     facts = {
         "Layout": repr(design.layout).removeprefix("<Layout ").removesuffix(">"),
         "Data": summary.scope(result),
         "Model": "; ".join(model),
         "Design": f"{count(len(depths), 'circuit')} of depth up to {depths.max():,}, "
-        f"{design.twirl} twirl",
+        + ("not twirled by aces_cirq" if design.twirl == UNTWIRLED else f"{design.twirl} twirl"),
         "Estimator": f"method {metadata.get('method')}, prep {metadata.get('prep')}",
         "Seed": metadata.get("seed"),
         "Fitted": metadata.get("time"),
@@ -141,18 +142,18 @@ def _run(result: Result) -> dict[str, str]:
     return {key: str(value) for key, value in facts.items() if value is not None}
 
 
-def _maps(result: Result, gates: pd.DataFrame) -> Iterator[_Picture]:
+def _maps(result: ResultData, gates: pd.DataFrame) -> Iterator[_Picture]:
     from aces_cirq._display import maps
     from aces_cirq._display.chip import Chip
 
-    present, size = set(gates.gate), Chip(result.design.layout).figure_size
+    present, size = set(gates.gate), Chip(device_in(result)).figure_size
     captions = {
-        **{name: f"The total error of each {name}." for name in gate_set.TWO_QUBIT},
-        maps.ONE_QUBIT: "The mean error of each qubit's one-qubit gates.",
-        names.MEASURE: "The chance that readout flips each qubit's bit.",
+        **{name: f"The total error of each {name}." for name in formatting.two_qubit_gates(result)},
+        channel_types.ONE_QUBIT: "The mean error of each qubit's one-qubit gates.",
+        channel_types.MEASURE: "The chance that readout flips each qubit's bit.",
     }
-    if not present.isdisjoint(gate_set.CLASSES):
-        present.add(maps.ONE_QUBIT)
+    if (gates.kind == formatting.ONE_QUBIT).any():
+        present.add(channel_types.ONE_QUBIT)
     for gate, caption in captions.items():
         if gate in present:
             yield _picture(functools.partial(maps.heatmap, result, gate), size, caption)
@@ -161,7 +162,7 @@ def _maps(result: Result, gates: pd.DataFrame) -> Iterator[_Picture]:
         yield _picture(functools.partial(maps.crosstalk, result), size, caption)
 
 
-def _charts(result: Result, worst: list[Any]) -> Iterator[_Picture]:
+def _charts(result: ResultData, worst: list[Any]) -> Iterator[_Picture]:
     from aces_cirq._display import canvas, plots
 
     yield _picture(
@@ -175,13 +176,14 @@ def _charts(result: Result, worst: list[Any]) -> Iterator[_Picture]:
         "If the model fits, the bars lie along the curve or under it. Bars far outside are "
         "estimates that it cannot explain.",
     )
-    worst = [line for line in worst if names.is_gate(line.gate)]
-    for line in ([line for line in worst if line.stands_out] or worst)[:1]:
+    worst = [row for row in worst if type_of(result, row.gate).is_gate]
+    for row in ([row for row in worst if row.stands_out] or worst)[:1]:
+        is_split = gate_search.rows_of(result.pauli_errors, row).probability.notna().all()
         for draw, caption in [
-            (plots.pauli_errors, "One of the worst gates, Pauli by Pauli."),
+            *[(plots.pauli_errors, "One of the worst gates, Pauli by Pauli.")] * bool(is_split),
             (plots.decay, "The data behind it. The points should lie on the ends of the curves."),
         ]:
-            bound = functools.partial(draw, result, line.gate, line.qubits, line.context)
+            bound = functools.partial(draw, result, row.gate, row.qubits, row.context)
             yield _picture(bound, canvas.SIZE, caption)
 
 

@@ -5,16 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from aces_cirq._display import formatting
-from aces_cirq._model import names
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
+from aces_cirq._model import channel_types
+from aces_cirq._tables.result_data import ResultData
 
 MOST_ROWS = 6000
 """Enough for every Pauli error of 105 qubits, and few enough to keep the page small."""
@@ -33,7 +31,7 @@ class Column:
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """A table of the page. `kept` says which of the `total` lines it holds, if not all."""
+    """A table of the page. `kept` says which of the `total` rows it holds, if not all."""
 
     name: str
     title: str
@@ -83,8 +81,8 @@ _COLUMNS = {
 }
 
 
-def tables(result: Result, gates: pd.DataFrame) -> list[Table]:
-    """Returns the tables that have lines. `gates` is the result of `advice.ranked`."""
+def tables(result: ResultData, gates: pd.DataFrame) -> list[Table]:
+    """Returns the tables that have rows. `gates` is the result of `advice.ranked`."""
     errors = result.pauli_errors
     found = [
         _table(
@@ -104,8 +102,8 @@ def tables(result: Result, gates: pd.DataFrame) -> list[Table]:
             errors,
             MOST_ROWS,
             "largest errors of gates",
-            # A single flip is no more than its line among the gates, and would crowd out the rest.
-            errors.probability.mask(errors.gate.isin([names.MEASURE, names.PREP])),
+            # A single flip is no more than its row among the gates, and would crowd out the rest.
+            errors.probability.mask(errors.gate.isin([channel_types.MEASURE, channel_types.PREP])),
         ),
         _table(
             "correlations",
@@ -143,20 +141,20 @@ def _table(
     name: str,
     title: str,
     about: str,
-    lines: pd.DataFrame,
+    rows: pd.DataFrame,
     most: int,
     kept: str,
     priority: pd.Series | None = None,
 ) -> Table:
-    total = len(lines)
+    total = len(rows)
     if priority is not None:
-        lines = lines.iloc[np.sort(np.argsort(-priority.to_numpy(), kind="stable")[:most])]
-    lines = lines.head(most)
-    keys = [key for key in _COLUMNS if key in lines and not _is_blank(lines[key], key)]
-    cells = [map(_COLUMNS[key].write, lines[key].tolist()) for key in keys]
-    rows = list(zip(*cells, strict=True))
+        rows = rows.iloc[np.sort(np.argsort(-priority.to_numpy(), kind="stable")[:most])]
+    rows = rows.head(most)
+    keys = [key for key in _COLUMNS if key in rows and not _is_blank(rows[key], key)]
+    cells = [map(_COLUMNS[key].write, rows[key].tolist()) for key in keys]
+    texts = list(zip(*cells, strict=True))
     return Table(
-        name, title, about, [_COLUMNS[k] for k in keys], rows, total, kept * (total > most)
+        name, title, about, [_COLUMNS[k] for k in keys], texts, total, kept * (total > most)
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,22 +13,17 @@ from matplotlib.collections import LineCollection
 from scipy import special
 
 from aces_cirq._display import advice, canvas, formatting
-from aces_cirq._model import names
+from aces_cirq._model.equations import equations_of
 from aces_cirq._pauli import algebra
 from aces_cirq._tables import gate_search
+from aces_cirq._tables.result_data import ResultData, channels_of, rows_where, type_of
 from aces_cirq._util.errors import DataError, count
 
 if TYPE_CHECKING:
-    from aces_cirq._result import Qubits, Result
+    from aces_cirq._tables.gate_search import Qubits
 
-_KIND_COLOURS = dict(
-    zip(
-        formatting.KINDS,
-        [canvas.RED, "#882255", "#999933", canvas.BLUE, canvas.SKY, canvas.GREEN, canvas.GREY]
-        + [canvas.ORANGE, canvas.PINK],
-        strict=True,
-    )
-)
+_TWO_QUBIT_COLOURS = (canvas.RED, "#882255", "#999933")
+_OTHER_COLOURS = (canvas.BLUE, canvas.SKY, canvas.GREEN, canvas.GREY, canvas.ORANGE, canvas.PINK)
 _LEGEND: dict[str, Any] = {"fontsize": 8.5, "edgecolor": "none"}
 _MOST_BARS = 15
 _MOST_POINTS = 400
@@ -35,7 +31,7 @@ _WIDEST_Z = 8
 _ROW = ["circuit", "input", "input_qubits"]
 
 
-def histogram(result: Result, ax: Axes | None) -> Axes:
+def histogram(result: ResultData, ax: Axes | None) -> Axes:
     """Draws, for each kind of gate, the share of them with at most a given error."""
     ax, gates = canvas.axes(ax), advice.ranked(result)
     known = gates[gates.error_rate.notna()]
@@ -46,14 +42,16 @@ def histogram(result: Result, ax: Axes | None) -> Axes:
         formatting.PREPARATION, errors="ignore"
     )
     low = np.fmax(positive.min() / 1.5, typical[typical > 0].min() / 10) if len(positive) else 0.01
-    for kind, lines in known.groupby("kind", sort=False):
-        rates = np.maximum(100 * np.sort(lines.error_rate), low)
+    colours = dict(zip(formatting.two_qubit_gates(result), itertools.cycle(_TWO_QUBIT_COLOURS)))
+    colours |= zip(formatting.OTHER_KINDS, _OTHER_COLOURS, strict=True)
+    for kind, rows in known.groupby("kind", sort=False):
+        rates = np.maximum(100 * np.sort(rows.error_rate), low)
         ax.step(
             [rates[0], *rates],
             np.linspace(0, 100, len(rates) + 1),
             where="post",
-            color=_KIND_COLOURS[kind],
-            label=f"{kind}: {formatting.percent(lines.error_rate.median())}",
+            color=colours[kind],
+            label=f"{kind}: {formatting.percent(rows.error_rate.median())}",
         )
     ax.set(xscale="log", xlim=(low, high), ylim=(0, 101), yticks=range(0, 101, 25))
     steps = (1, 2, 5) if high / low < 2000 else (1,)
@@ -76,20 +74,25 @@ def histogram(result: Result, ax: Axes | None) -> Axes:
 
 
 def pauli_errors(
-    result: Result, gate: str, qubits: Qubits, context: str | None, ax: Axes | None
+    result: ResultData, gate: str, qubits: Qubits, context: str | None, ax: Axes | None
 ) -> Axes:
     """Draws a gate's probabilities as bars, and the raw estimates behind them with error bars."""
-    line = gate_search.find(result, gate, qubits, context)
-    if np.isnan(line.error_rate):
+    row = gate_search.find(result, gate, qubits, context)
+    if np.isnan(row.error_rate):
         raise DataError(
-            f"The data do not determine {formatting.gate_name(line)}, so it has no Pauli errors to "
+            f"The data do not determine {formatting.gate_name(row)}, so it has no Pauli errors to "
             "draw. plot_decay shows what was measured, and result.diagnostics.messages says why."
         )
-    errors = gate_search.lines_of(result.pauli_errors, line)
-    note = f"total {formatting.with_error(line.error_rate, line.std_error)}"
-    if names.is_gate(line.gate) and (leading := advice.dominant(errors)):
+    errors = gate_search.rows_of(result.pauli_errors, row)
+    if errors.probability.isna().any():
+        raise DataError(
+            f"The data determine the total of {formatting.gate_name(row)}, but not how it splits "
+            "over the Paulis. result.diagnostics.messages says what would."
+        )
+    note = f"total {formatting.with_error(row.error_rate, row.std_error)}"
+    if type_of(result, row.gate).is_gate and (leading := advice.dominant(errors)):
         note += f", led by {leading}"
-    if "paulis" in result.design.model.tie and names.is_gate(line.gate):
+    if "paulis" in result.design.model.tie and type_of(result, row.gate).is_gate:
         note += "; the model ties the Paulis"
     if len(errors) > _MOST_BARS:
         note += f"; the {_MOST_BARS} largest of {len(errors)}"
@@ -114,20 +117,24 @@ def pauli_errors(
         label="raw estimate ± standard error",
     )
     ax.axhline(0, color=canvas.GREY, linewidth=0.8)
-    ax.set_xticks(x, errors.pauli, family="monospace", size=10 if names.size(line.gate) < 3 else 8)
+    ax.set_xticks(
+        x, errors.pauli, family="monospace", size=10 if type_of(result, row.gate).size < 3 else 8
+    )
     ax.set_xlim(-0.7, max(len(x), 3) - 0.3)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.3 * (top - bottom))  # Room for the legend.
-    canvas.tidy(ax, f"Pauli error on {line.qubits}", "probability (%)")
+    canvas.tidy(ax, f"Pauli error on {row.qubits}", "probability (%)")
     ax.legend(**_LEGEND)
-    canvas.title(ax, result, f"Pauli errors of {line.gate} {line.qubits}", line.context, note)
+    canvas.title(ax, result, f"Pauli errors of {row.gate} {row.qubits}", row.context, note)
     return ax
 
 
-def decay(result: Result, gate: str, qubits: Qubits, context: str | None, ax: Axes | None) -> Axes:
+def decay(
+    result: ResultData, gate: str, qubits: Qubits, context: str | None, ax: Axes | None
+) -> Axes:
     """Draws the estimates that bear most on a gate, each with the fit's decay towards it."""
-    line = gate_search.find(result, gate, qubits, context)
-    points, note = _decay_points(result, line)
+    row = gate_search.find(result, gate, qubits, context)
+    points, note = _decay_points(result, row)
     ax = canvas.axes(ax)
     fitted = points[points.predicted.notna()]
     if len(fitted):
@@ -157,27 +164,27 @@ def decay(result: Result, gate: str, qubits: Qubits, context: str | None, ax: Ax
     canvas.tidy(ax, "depth (moments)", "circuit eigenvalue (1 means no error)")
     if len(points):
         ax.legend(**_LEGEND)
-    canvas.title(ax, result, f"Decay of {line.gate} {line.qubits}", line.context, note)
+    canvas.title(ax, result, f"Decay of {row.gate} {row.qubits}", row.context, note)
     return ax
 
 
-def _decay_points(result: Result, gate: Any) -> tuple[pd.DataFrame, str]:
-    """Returns one line for each input of each circuit to draw, and says which they are."""
-    design, channels = result.design, result.design._channels
-    channel, counts = channels.index[gate.gate, gate.qubits, gate.context], design._trace.counts
-    passes = counts[:, channels.start[channel] : channels.start[channel + 1]].sum(axis=1)
-    rows = np.flatnonzero(passes)
-    through = design._row_frame(rows).assign(
-        passes=passes[rows], start=np.exp(-(counts[rows] @ _spam_logs(result)))
+def _decay_points(result: ResultData, gate: Any) -> tuple[pd.DataFrame, str]:
+    """Returns one row for each input of each circuit to draw, and says which they are."""
+    equations, channels = equations_of(result.design), channels_of(result)
+    channel, counts = channels.index[gate.gate, gate.qubits, gate.context], equations.visits
+    passes = counts[:, channels.slots_of(channel)].sum(axis=1)
+    flows = np.flatnonzero(passes)
+    through = equations.experiment.flow_frame(flows).assign(
+        passes=passes[flows], start=np.exp(-(counts[flows] @ _spam_logs(result)))
     )
-    lines, note = gate_search.lines_of(result.residuals, gate), "that mainly measure it"
-    if lines.empty:
-        lines, note = result.residuals, "that pass through it"
-        lines = lines[lines.input_qubits.isin(through.input_qubits)]
+    rows, note = gate_search.rows_of(result.residuals, gate), "that mainly measure it"
+    if rows.empty:
+        rows, note = result.residuals, "that pass through it"
+        rows = rows[rows.input_qubits.isin(through.input_qubits)]
     # Settings have their own shots, so estimates of one row are independent.
-    weight = lines.std_error**-2
+    weight = rows.std_error**-2
     points = (
-        lines.assign(weight=weight, weighted=weight * lines.eigenvalue)
+        rows.assign(weight=weight, weighted=weight * rows.eigenvalue)
         .groupby(_ROW, as_index=False)
         .agg(
             weight=("weight", "sum"),
@@ -196,19 +203,19 @@ def _decay_points(result: Result, gate: Any) -> tuple[pd.DataFrame, str]:
     )
 
 
-def _spam_logs(result: Result) -> np.ndarray:
+def _spam_logs(result: ResultData) -> np.ndarray:
     """Returns the log-eigenvalues of preparation and readout in their slots, and zero elsewhere."""
-    channels, table = result.design._channels, result.eigenvalues
+    channels, table = channels_of(result), result.eigenvalues
     logs = np.zeros(channels.num_slots)
-    for name in filter(names.is_spam, table.gate.unique()):
-        lines, paulis = table[table.gate == name], algebra.labels(names.size(name))
-        owners = [channels.index[name, qubits, ""] for qubits in lines.qubits]
-        slots = channels.start[owners] + [paulis.index(pauli) for pauli in lines.pauli]
-        logs[slots] = -np.log(lines.eigenvalue)
+    for name in table.gate[rows_where(result, table, lambda kind: kind.is_spam)].unique():
+        rows, paulis = table[table.gate == name], algebra.labels(type_of(result, name).size)
+        owners = [channels.index[name, qubits, ""] for qubits in rows.qubits]
+        slots = channels.start[owners] + [paulis.index(pauli) for pauli in rows.pauli]
+        logs[slots] = -np.log(rows.eigenvalue)
     return logs
 
 
-def residuals(result: Result, ax: Axes | None) -> Axes:
+def residuals(result: ResultData, ax: Axes | None) -> Axes:
     """Draws the histogram of the z-scores, beside the one that shot noise alone would give."""
     table, ax = result.residuals, canvas.axes(ax)
     z = table.z_score[table.used].dropna().to_numpy()

@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from aces_cirq._display import advice, formatting
 from aces_cirq._display.formatting import percent, with_error
+from aces_cirq._experiment.circuits import UNTWIRLED
+from aces_cirq._tables.result_data import ResultData, device_in
 from aces_cirq._util.errors import count
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
 
 _WIDTH = 96
 _MOST_CORRELATIONS = 5
 
 
-def text(result: Result) -> str:
+def text(result: ResultData) -> str:
     """Returns the summary. It is ASCII, so that any terminal or log can hold it."""
     gates = advice.ranked(result)
     parts = [
@@ -34,25 +32,26 @@ def text(result: Result) -> str:
     return whole.replace("±", "+-").encode("ascii", "backslashreplace").decode()
 
 
-def scope(result: Result) -> str:
+def scope(result: ResultData) -> str:
     """Returns the number of qubits and shots, and where the data came from."""
     shots = result.metadata.get("shots")
-    sizes = [count(len(result.design.layout._labels), "qubit")]
+    sizes = [count(len(device_in(result).labels), "qubit")]
     sizes += [count(shots, "shot")] if shots else []
-    return ", ".join([*sizes, formatting.origin(result)])
+    untwirled = ["not twirled by aces_cirq"] * (result.design.twirl == UNTWIRLED)
+    return ", ".join([*sizes, formatting.origin(result), *untwirled])
 
 
 def _medians(gates: pd.DataFrame) -> Iterator[str]:
     yield "Median error (total Pauli error; flip probability for readout and preparation)"
     yield from _columns(
         [
-            (line.kind, percent(line.median), f"of {line.number:,}")
-            for line in advice.medians(gates).itertuples()
+            (row.kind, percent(row.median), f"of {row.number:,}")
+            for row in advice.medians(gates).itertuples()
         ]
     )
 
 
-def _worst(result: Result, gates: pd.DataFrame) -> Iterator[str]:
+def _worst(result: ResultData, gates: pd.DataFrame) -> Iterator[str]:
     worst = advice.worst(result, gates, two_qubit=3, others=1)
     yield from _sentences(advice.gates_verdict(result, gates))
     if len(worst):
@@ -60,33 +59,33 @@ def _worst(result: Result, gates: pd.DataFrame) -> Iterator[str]:
     yield from _columns(
         [
             (
-                formatting.gate_name(line),
-                with_error(line.error_rate, line.std_error),
-                f"{line.ratio:.1f}x median" if np.isfinite(line.ratio) else "",
-                f"led by {line.dominant}{'*' * line.dominant.gauge_dependent}"
-                if line.dominant
+                formatting.gate_name(row),
+                with_error(row.error_rate, row.std_error),
+                f"{row.ratio:.1f}x median" if np.isfinite(row.ratio) else "",
+                f"led by {row.dominant}{'*' * row.dominant.gauge_dependent}"
+                if row.dominant
                 else "",
-                "fits badly" * line.fits_badly,
+                "fits badly" * row.fits_badly,
             )
-            for line in worst.itertuples()
+            for row in worst.itertuples()
         ]
     )
     if any(leading and leading.gauge_dependent for leading in worst.dominant):
         yield "  * rests on how preparation error was split off"
 
 
-def _correlations(result: Result) -> Iterator[str]:
+def _correlations(result: ResultData) -> Iterator[str]:
     found = advice.correlated(result)
     yield from _sentences(advice.correlations_verdict(result, found))
     yield from _columns(
         [
             (
-                f"{line.gate} {line.qubits}",
-                with_error(line.rate, line.std_error),
-                line.pauli,
-                advice.where_seen(line),
+                f"{row.gate} {row.qubits}",
+                with_error(row.rate, row.std_error),
+                row.pauli,
+                advice.where_seen(row),
             )
-            for line in found.head(_MOST_CORRELATIONS).itertuples()
+            for row in found.head(_MOST_CORRELATIONS).itertuples()
         ]
     )
     if len(found) > _MOST_CORRELATIONS:
@@ -98,7 +97,7 @@ def _correlations(result: Result) -> Iterator[str]:
         )
 
 
-def _fit(result: Result) -> Iterator[str]:
+def _fit(result: ResultData) -> Iterator[str]:
     yield from _sentences(advice.fit_verdict(result))
     for message in result.diagnostics.messages:
         yield textwrap.fill(message, _WIDTH, initial_indent="  - ", subsequent_indent="    ")

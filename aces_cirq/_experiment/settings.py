@@ -1,14 +1,14 @@
-"""Packs rows into settings: circuits with one preparation and one measurement basis per qubit."""
+"""Packs flows into settings: circuits with one preparation and one measurement basis per qubit."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._device.layout import Layout
+from aces_cirq._device.device import Device
+from aces_cirq._experiment.flows import Flows
 from aces_cirq._pauli import algebra, batch
 from aces_cirq._util.errors import DesignError, whole_number
 from aces_cirq._util.limits import MAX_SHOTS
@@ -17,47 +17,6 @@ LEAST_SHOTS = 32
 """With fewer shots in a setting, an eigenvalue cannot be told from zero."""
 
 _FILL_PASSES = 30
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Rows:
-    """The rows of a design matrix: a circuit, in increasing order, and an input Pauli for each."""
-
-    circuit: np.ndarray
-    inputs: batch.Paulis
-
-    @classmethod
-    def of(cls, inputs: list[batch.Paulis]) -> Rows:
-        """Returns the rows for one batch of distinct inputs per circuit."""
-        circuit = np.repeat(np.arange(len(inputs)), [each.shape[0] for each in inputs])
-        return cls(circuit, batch.stack(inputs, inputs[0].shape[1]))
-
-    def __len__(self) -> int:
-        return len(self.circuit)
-
-    def span(self, circuit: int) -> slice:
-        """Returns one circuit's rows."""
-        return slice(*np.searchsorted(self.circuit, [circuit, circuit + 1]).tolist())
-
-    @functools.cached_property
-    def weight(self) -> np.ndarray:
-        """The number of qubits of each input."""
-        return np.diff(self.inputs.indptr)
-
-    @functools.cached_property
-    def keys(self) -> np.ndarray:
-        """A hash of each row."""
-        return batch.tagged(batch.keys(self.inputs), self.circuit)
-
-    @functools.cached_property
-    def _by_key(self) -> np.ndarray:
-        return np.argsort(self.keys)
-
-    def find(self, keys: np.ndarray) -> np.ndarray:
-        """Returns the row with each hash, or -1."""
-        place = np.searchsorted(self.keys[self._by_key], keys)
-        row = self._by_key[np.minimum(place, len(self) - 1)]
-        return np.where(self.keys[row] == keys, row, -1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -101,56 +60,58 @@ class Settings:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Lines:
-    """Each row in each setting that yields it: the lines of the estimates table.
+class Readings:
+    """Each flow in each setting that yields it: the rows of the estimates table.
 
     They are sorted by setting, and within a setting by the weight of the input.
     """
 
     setting: np.ndarray
-    row: np.ndarray
+    flow: np.ndarray
 
     def __len__(self) -> int:
-        return len(self.row)
+        return len(self.flow)
 
     def span(self, setting: int) -> slice:
-        """Returns one setting's lines."""
+        """Returns one setting's readings."""
         return slice(*np.searchsorted(self.setting, [setting, setting + 1]).tolist())
 
 
 def fits(paulis: batch.Paulis, bases: np.ndarray) -> np.ndarray:
     """Returns, for each row of `bases` and each Pauli, whether the Pauli lies in those bases."""
-    return np.logical_and.reduceat(
-        bases[:, paulis.indices] == paulis.data, paulis.indptr[:-1], axis=1
-    )
+    differ = bases[:, paulis.indices] != paulis.data
+    some = np.diff(paulis.indptr) > 0  # The identity lies in any bases.
+    result = np.ones((len(bases), paulis.shape[0]), bool)
+    result[:, some] = ~np.logical_or.reduceat(differ, paulis.indptr[:-1][some], axis=1)
+    return result
 
 
-def find_lines(rows: Rows, outputs: batch.Paulis, settings: Settings) -> Lines:
-    """Returns every row whose input and output fit each setting's bases."""
+def find_readings(flows: Flows, settings: Settings) -> Readings:
+    """Returns every flow whose input and output fit each setting's bases."""
     found = []
     for circuit in np.unique(settings.circuit):
-        own, span = np.flatnonzero(settings.circuit == circuit), rows.span(circuit)
-        yields = fits(rows.inputs[span], settings.prepare[own])
-        yields &= fits(outputs[span], settings.measure[own])
-        by_weight = np.argsort(rows.weight[span], kind="stable")
-        setting, row = np.nonzero(yields[:, by_weight])
-        found.append((own[setting], span.start + by_weight[row]))
-    return Lines(*(np.concatenate(part) for part in zip(*found, strict=True)))
+        own, span = np.flatnonzero(settings.circuit == circuit), flows.span(circuit)
+        yields = fits(flows.inputs[span], settings.prepare[own])
+        yields &= fits(flows.outputs[span], settings.measure[own])
+        by_weight = np.argsort(flows.weight[span], kind="stable")
+        setting, place = np.nonzero(yields[:, by_weight])
+        found.append((own[setting], span.start + by_weight[place]))
+    return Readings(*(np.concatenate(part) for part in zip(*found, strict=True)))
 
 
-def pack(layout: Layout, rows: Rows, outputs: batch.Paulis) -> Settings:
-    """Returns few settings that together yield every row, with equal shares of the shots."""
-    colours = qubit_colours(layout)
+def pack(device: Device, flows: Flows) -> Settings:
+    """Returns few settings that together yield every flow, with equal shares of the shots."""
+    colours = qubit_colours(device)
     packed: dict[bytes, np.ndarray] = {}
     bases = []
-    for circuit in range(rows.circuit[-1] + 1):
-        span = rows.span(circuit)
-        needs = sparse.hstack([rows.inputs[span], outputs[span]], format="csr")
+    for circuit in range(flows.circuit[-1] + 1):
+        span = flows.span(circuit)
+        needs = sparse.hstack([flows.inputs[span], flows.outputs[span]], format="csr")
         key = needs.indptr.tobytes() + needs.indices.tobytes() + needs.data.tobytes()
         if key not in packed:
             # Taking the heaviest inputs first, and like letters on like colours together, gives
             # every gate of a layer the same pattern: nine settings, however large the chip.
-            order = np.lexsort([rows.inputs[span] @ 4.0**colours, -rows.weight[span]])
+            order = np.lexsort([flows.inputs[span] @ 4.0**colours, -flows.weight[span]])
             packed[key] = _first_fit(needs[order])
         bases.append(packed[key])
     circuits = np.repeat(np.arange(len(bases)), [len(each) for each in bases])
@@ -158,19 +119,19 @@ def pack(layout: Layout, rows: Rows, outputs: batch.Paulis) -> Settings:
     return Settings(circuits, prepare, measure, np.full(len(circuits), 1 / len(circuits)))
 
 
-def qubit_colours(layout: Layout) -> np.ndarray:
+def qubit_colours(device: Device) -> np.ndarray:
     """Colours the qubits so that coupled ones differ."""
-    colours = layout._coordinates.sum(axis=1) % 2
-    if (colours[layout._couplers[:, 0]] == colours[layout._couplers[:, 1]]).any():
+    colours = device.coordinates.sum(axis=1) % 2
+    if (colours[device.couplers[:, 0]] == colours[device.couplers[:, 1]]).any():
         import networkx
 
-        found = networkx.greedy_color(networkx.Graph(layout._couplers.tolist()), "DSATUR")
+        found = networkx.greedy_color(networkx.Graph(device.couplers.tolist()), "DSATUR")
         colours[list(found)] = list(found.values())
     return colours
 
 
 def _first_fit(needs: batch.Paulis) -> np.ndarray:
-    """Gives each row the first setting that allows its bases, then fills what is left free.
+    """Gives each flow the first setting that allows its bases, then fills what is left free.
 
     A need is a (place, letter). Bit s of `barred[need]` says that setting s has another letter in
     that place, and bit s of `met[need]` that it has this one.
@@ -181,17 +142,17 @@ def _first_fit(needs: batch.Paulis) -> np.ndarray:
     opened = 0
     for attempt in range(_FILL_PASSES):
         placed = []
-        for row in waiting:
+        for flow in waiting:
             closed, present = 0, -1
-            for need in row:
+            for need in flow:
                 closed |= barred[need]
                 present &= met[need]
             if attempt:
                 closed |= present | ~opened
             if bit := ~closed & (closed + 1):
                 opened |= bit
-                placed.append(row)
-                for need in row:
+                placed.append(flow)
+                for need in flow:
                     met[need] |= bit
                     barred[need ^ 1] |= bit
                     barred[need ^ 2] |= bit

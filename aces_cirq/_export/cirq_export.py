@@ -5,25 +5,25 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cirq
 import numpy as np
 
-from aces_cirq._experiment import operations
+from aces_cirq._experiment.reading.cirq_reader import CirqReader
+from aces_cirq._experiment.reading.steps import Natives
+from aces_cirq._experiment.reading.subcircuits import is_noiseless
 from aces_cirq._export.placement import Channel, LearnedChannels, Placement, marginal
 from aces_cirq._pauli import algebra
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
+from aces_cirq._tables.result_data import ResultData
 
 _RUN_LOCALS = {"resolved_circuit", "prefix", "general_suffix"}
 _RUN_SEARCH_FRAMES = 8
 
 
-def noise_model(result: Result) -> cirq.NoiseModel:
+def noise_model(result: ResultData) -> cirq.NoiseModel:
     """Returns a model that puts each learned channel before its gate."""
-    return LearnedNoiseModel(LearnedChannels(result.noise, result.correlations))
+    return LearnedNoiseModel(LearnedChannels(result))
 
 
 class LearnedNoiseModel(cirq.NoiseModel):
@@ -74,32 +74,27 @@ class LearnedNoiseModel(cirq.NoiseModel):
         """With `unmeasured`, leaves out the measurements, and all noise that would follow them."""
         moments = list(moments)
         present = set(qubits).union(*(moment.qubits for moment in moments))
-        index = operations.indices(self._learned.layout, present)
-        live, placement = set(index.values()), Placement(self._learned, index.values())
-        result: list[list[cirq.Moment]] = []
-        for position, outer in enumerate(moments):
-            where, noisy = f"The circuit, moment {position}", []
-            if prepare and not position:
-                noisy += self._moments(placement.prepare(live, where), live)
-            for moment in operations.unrolled(outer, where):
-                parts = operations.sort(moment, where)
-                measured, reset = ({index[q] for q in p} for p in (parts.measured, parts.reset))
-                if not parts.takes_time:
-                    noisy.append(moment)
-                    continue
-                before, after = placement.step(parts.gates, measured, reset, where)
-                noisy += self._moments(before, live)
+        reader = CirqReader(Natives(self._learned.device))
+        index, steps = reader.indices(present), reader.read_flat(moments, "The circuit")
+        live, placement = set(index.values()), Placement(self._learned, index.values(), steps)
+        result: list[list[cirq.Moment]] = [[] for _ in moments]
+        if prepare and moments:
+            result[0] += self._moments(placement.prepare(live, "The circuit, moment 0"), live)
+        for step in steps:
+            (before, after), noisy = placement.step(step), result[step.position]
+            noisy += self._moments(before, live)
+            for moment in step.source:
                 if unmeasured and cirq.is_measurement(moment):
                     kept = cirq.Moment(op for op in moment if not cirq.is_measurement(op))
                     live -= {index[qubit] for qubit in moment.qubits - kept.qubits}
                     moment = kept
-                noisy += [moment, *self._moments(after, live)]
-            result.append(noisy)
+                noisy.append(moment)
+            noisy += self._moments(after, live)
         placement.warn()
         return result
 
     def _moments(self, channels: list[Channel], live: set[int]) -> list[cirq.Moment]:
-        qubits, noise = self._learned.layout._qubits, []
+        qubits, noise = self._learned.device.qubits, []
         for channel in channels:
             if not live.isdisjoint(channel.qubits):
                 channel = marginal(channel.qubits, channel.probabilities, live)
@@ -117,7 +112,7 @@ class LearnedNoiseModel(cirq.NoiseModel):
         return frozenset([cirq.MeasurementKey("whole circuit")])
 
     def __repr__(self) -> str:
-        return f"<cirq.NoiseModel with the noise learned on {self._learned.layout.name}>"
+        return f"<cirq.NoiseModel with the noise learned on {self._learned.device.name}>"
 
 
 @functools.lru_cache(maxsize=2**14)
@@ -153,6 +148,6 @@ def _ends_in_measurements(circuit: cirq.AbstractCircuit) -> bool:
     return (
         len(keyed) < len(everything)
         and all(isinstance(op.gate, cirq.MeasurementGate) for op in keyed)
-        and not any(map(operations.is_noiseless, keyed))
+        and not any(map(is_noiseless, keyed))
         and circuit.are_all_measurements_terminal()
     )

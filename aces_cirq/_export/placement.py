@@ -10,18 +10,18 @@ import dataclasses
 import functools
 from collections.abc import Collection, Iterable, Sequence
 
-import cirq
 import numpy as np
-import pandas as pd
 
-from aces_cirq._experiment.bridge import CircuitReader
-from aces_cirq._experiment.moments import Circuits, Moment
-from aces_cirq._model import names
+from aces_cirq._device.operations import ABSENT
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._experiment.reading.steps import Boundary, Loop, Step, each_step
+from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._model.channels import Channels
-from aces_cirq._model.noise import PauliNoise
+from aces_cirq._model.pauli_noise import noise_of
 from aces_cirq._model.transfer import compose
 from aces_cirq._pauli import algebra
 from aces_cirq._tables.coverage import LEARN_IT, Coverage, blind_crosstalk
+from aces_cirq._tables.result_data import ResultData
 from aces_cirq._util.errors import DesignError, first_few, warn
 
 _NEGLIGIBLE = 1e-15
@@ -68,10 +68,11 @@ class _Entry:
 class LearnedChannels:
     """A result's channels for any moment. Each distinct moment is looked up once."""
 
-    def __init__(self, noise: PauliNoise, correlations: pd.DataFrame) -> None:
-        self._source, self._logs = noise._channels, noise._logs
-        self._blind = blind_crosstalk(self._source, correlations)
-        self.layout = self._source.circuits.layout
+    def __init__(self, result: ResultData) -> None:
+        noise = noise_of(result.noise)
+        self._source, self._logs = noise.channels, noise.logs
+        self._blind = blind_crosstalk(self._source, result.correlations)
+        self.device, self.timed = self._source.circuits.device, self._source.circuits.timed
         self._known: dict[tuple[bytes, ...], list[_Entry]] = {}
         self.preparation, self.measurement = self._look_up([], [0, 1])
 
@@ -84,18 +85,21 @@ class LearnedChannels:
         return self._known[key]
 
     def _look_up(self, moments: list[Moment], stages: list[int]) -> list[list[_Entry]]:
-        twirl, order = self._source.circuits.twirl, np.arange(len(moments))
-        target = Channels(Circuits(self.layout, twirl, (*moments,), (order,)), self._source.model)
+        order = np.arange(len(moments))
+        circuits = dataclasses.replace(
+            self._source.circuits, moments=(*moments,), sequences=(order,)
+        )
+        target = Channels(circuits, self._source.model)
         coverage = Coverage(self._source, target, self._blind)
         logs = coverage.matrix @ self._logs
 
         def entry(channel: int) -> _Entry:
             name, label = target.name[channel], target.qubit_labels[channel]
-            own = logs[target.start[channel] : target.start[channel + 1]]
+            own = logs[target.slots_of(channel)]
             caveat = "split" * bool(coverage.split[channel])
             caveat += "unscanned" * bool(coverage.unscanned[channel])
             if coverage.missing[channel]:
-                own, caveat = self._mean_of_contexts(name, label), "averaged"
+                own, caveat = self._mean_of_contexts(target.type_of(channel), label), "averaged"
             probabilities = None if np.isnan(own).any() else algebra.to_probabilities(own)
             qubits = target.qubits[channel, : target.size[channel]].tolist()
             return _Entry(name, qubits, probabilities, caveat)
@@ -106,67 +110,68 @@ class LearnedChannels:
     def _contexts(self) -> dict[tuple[str, str], list[np.ndarray]]:
         found = collections.defaultdict(list)
         for (name, label, _), channel in self._source.index.items():
-            logs = self._logs[self._source.start[channel] : self._source.start[channel + 1]]
+            logs = self._logs[self._source.slots_of(channel)]
             if not np.isnan(logs).any():
                 found[name, label].append(logs)
         return dict(found)
 
-    def _mean_of_contexts(self, name: str, label: str) -> np.ndarray:
-        if (name, label) in self._contexts:
-            return np.mean(self._contexts[name, label], axis=0)
-        if not names.is_joint(name):
-            return np.full(4 ** names.size(name) - 1, np.nan)
-        members, qubits = names.members(name), label.split()
-        return compose([self._mean_of_contexts(m, " ".join(qubits[s])) for m, s in members])
+    def _mean_of_contexts(self, kind: ChannelType, label: str) -> np.ndarray:
+        if (kind.name, label) in self._contexts:
+            return np.mean(self._contexts[kind.name, label], axis=0)
+        if not kind.is_joint:
+            return np.full(4**kind.size - 1, np.nan)
+        qubits = label.split()
+        return compose([self._mean_of_contexts(m, " ".join(qubits[s])) for m, s in kind.members])
 
 
 class Placement:
-    """Walks through one circuit, moment by moment. Qubits are indices into the layout.
+    """Walks through one circuit, step by step. Qubits are indices into the layout.
 
     Args:
         learned: the channels.
         present: the circuit's qubits. What a channel does to any other is left out.
-
-    Attributes:
-        previous: the gates of the moment before, or None after preparation or measurement.
+        circuit: its steps, which show where each qubit is measured for the last time.
     """
 
-    def __init__(self, learned: LearnedChannels, present: Iterable[int]) -> None:
+    def __init__(
+        self, learned: LearnedChannels, present: Iterable[int], circuit: Sequence[Step | Loop]
+    ) -> None:
         self._learned, self._present = learned, set(present)
-        self._reader = CircuitReader(learned.layout)
+        self._closing = _closing_measurements(circuit)
         self._touched: set[int] = set()
         self._measured: set[int] = set()
         self._caveats: dict[str, dict[str, None]] = {}
-        self.previous: Moment | None = None
+        self._previous: Moment | None = None
 
     def prepare(self, qubits: Iterable[int], where: str) -> list[Channel]:
         """Returns the channels that follow the preparation of some qubits."""
         return self._select(self._learned.preparation, set(qubits), where)
 
-    def step(
-        self, gates: Sequence[cirq.Operation], measured: set[int], reset: set[int], where: str
-    ) -> tuple[list[Channel], list[Channel]]:
-        """Returns the channels before and after a moment. With nothing in it, all qubits idle.
+    def step(self, step: Step) -> tuple[list[Channel], list[Channel]]:
+        """Returns the channels before and after a step.
 
         Raises:
-            DesignError: The layout does not have one of the gates, or the result lacks its noise.
+            DesignError: The result lacks the noise of one of its gates.
         """
-        moment, _ = self._reader.moment(cirq.Moment(gates), where)
-        labels, index = self._learned.layout._labels, self._learned.layout._index
-        acting = {index(qubit) for gate in gates for qubit in gate.qubits} | measured
+        where = f"The circuit, moment {step.position}"
+        measured, reset = _noisy(step.measured), _noisy(step.reset)
+        acting = step.gate_qubits | measured
         for qubit in sorted((acting & self._measured) | (reset & self._touched)):
-            self._caveats.setdefault("mid-circuit", {})[labels[qubit]] = None
+            self._caveats.setdefault("mid-circuit", {})[self._learned.device.labels[qubit]] = None
         self._touched |= acting
         self._measured |= measured
 
         before = self._select(self._learned.measurement, measured, where)
-        if gates or not measured | reset:
-            entries = self._learned.moment(moment, self.previous)
+        if (moment := step.gates) is not None:
+            moment = moment if self._learned.timed else moment.replacing(moment.waiting, ABSENT)
+            entries = self._learned.moment(moment, self._previous)
             before += self._select(entries, self._present - measured - reset, where)
-            self.previous = moment
-        else:
-            self.previous = None
-        return before, self.prepare(reset, where)
+            self._previous = moment
+        elif reset:
+            self._previous = None
+        after = self.prepare(reset, where)
+        self._present -= self._closing.get(step, set())
+        return before, after
 
     def _select(self, entries: list[_Entry], qubits: set[int], where: str) -> list[Channel]:
         channels, unknown = [], []
@@ -189,9 +194,25 @@ class Placement:
         return channels
 
     def _describe(self, entry: _Entry) -> str:
-        return " ".join([entry.name, *(self._learned.layout._labels[q] for q in entry.qubits)])
+        return " ".join([entry.name, *(self._learned.device.labels[q] for q in entry.qubits)])
 
     def warn(self) -> None:
         """Says where the noise so far is a stand-in for something that was not learned."""
         for caveat, items in self._caveats.items():
             warn(_CAVEATS[caveat].format(first_few(items)))
+
+
+def _noisy(boundaries: dict[int, Boundary]) -> set[int]:
+    return {qubit for qubit, boundary in boundaries.items() if not boundary.noiseless}
+
+
+def _closing_measurements(circuit: Sequence[Step | Loop]) -> dict[Step, set[int]]:
+    """Returns the qubits that each step measures, and that nothing uses again."""
+    closing, used_later = {}, set[int]()
+    for item in reversed(circuit):
+        if isinstance(item, Step) and item.measured:
+            closing[item] = item.measured.keys() - used_later
+        for step in each_step([item]):
+            used_later.update(step.gate_qubits, step.virtual_qubits, step.foreign_qubits)
+            used_later.update(step.measured, step.reset)
+    return closing

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse, special
 
 from aces_cirq._fit.crosstalk import Scan
-from aces_cirq._fit.estimate import Estimate
+from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._fit.significance import discoveries, z_scores
-from aces_cirq._model import names
+from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
 
@@ -19,17 +19,17 @@ _COLUMNS = ["qubits", "context", "rate", "std_error", "p_value", "significant", 
 
 
 def correlations(
-    estimate: Estimate, scan: Scan | None, rate: np.ndarray, error: np.ndarray
+    fitted: FittedNoise, scan: Scan | None, rate: np.ndarray, error: np.ndarray
 ) -> pd.DataFrame:
     """Returns crosstalk and the groups' excess errors, the significant and largest first.
 
     `rate` and `error` are those of every channel in the final fit.
     """
-    table = _groups(estimate)
+    table = _groups(fitted)
     if scan is not None:
-        kept = estimate.solution.problem.active[scan.channel]
+        kept = fitted.solution.problem.active[scan.channel]
         labels = np.array([*algebra.labels(2), ""])
-        crosstalk = estimate.channels.frame(scan.channel).assign(
+        crosstalk = fitted.channels.frame(scan.channel).assign(
             rate=np.where(kept, rate[scan.channel], scan.rate),
             std_error=np.where(kept, error[scan.channel], scan.error),
             p_value=scan.p_value,
@@ -41,35 +41,35 @@ def correlations(
     return table.iloc[np.lexsort([rank, ~table.significant])][_COLUMNS].reset_index(drop=True)
 
 
-def _groups(estimate: Estimate) -> pd.DataFrame:
-    channels = estimate.channels
-    joint = np.flatnonzero(channels.where(names.is_joint))
+def _groups(fitted: FittedNoise) -> pd.DataFrame:
+    channels = fitted.channels
+    joint = np.flatnonzero(channels.is_joint)
     slopes = sparse.lil_array((len(joint), channels.num_slots))
-    alone = _alone(channels, estimate.lost) if len(joint) else {}
+    solo = _solo(channels, fitted.lost) if len(joint) else {}
     largest = []
-    for line, channel in enumerate(joint.tolist()):
-        name, own = channels.name[channel], np.arange(*channels.start[channel : channel + 2])
-        labels, to_rates = names.errors(name)
+    for row, channel in enumerate(joint.tolist()):
+        kind, own = channels.type_of(channel), np.arange(*channels.start[channel : channel + 2])
+        labels, to_rates = kind.errors
         spanning = np.flatnonzero(
-            [sum(label[s].strip("I") != "" for _, s in names.members(name)) > 1 for label in labels]
+            [sum(label[s].strip("I") != "" for _, s in kind.members) > 1 for label in labels]
         )
-        largest.append(labels[spanning[np.argmax(to_rates[spanning] @ estimate.logs[own])]])
+        largest.append(labels[spanning[np.argmax(to_rates[spanning] @ fitted.logs[own])]])
         members = _members(channels, channel)
-        active = [key for key, _ in members if key[0] != names.IDLE]
-        if len(active) < 2 or any(key not in alone for key in active):
+        active = [key for key, _ in members if not key[0].is_idle]
+        if len(active) < 2 or any(key not in solo for key in active):
             # With nothing to compare with, the excess is the rate of errors on several members.
-            slopes[line, own] = to_rates[spanning].sum(axis=0)
+            slopes[row, own] = to_rates[spanning].sum(axis=0)
             continue
         # The total rate of a channel's errors is the mean of its log-eigenvalues.
-        slopes[line, own] = 1 / (len(own) + 1)
+        slopes[row, own] = 1 / (len(own) + 1)
         for key, slots in members:
-            sources = alone[key] if key in active else [slots]
+            sources = solo[key] if key in active else [slots]
             for source in sources:
-                slopes[line, source] = slopes[[line], source].toarray() - 1 / (
-                    len(source) + 1
-                ) / len(sources)
-    rate, error = slopes @ estimate.logs, estimate.std_errors(slopes.tocsr())
-    rate[estimate.lost[joint]] = error[estimate.lost[joint]] = np.nan
+                slopes[row, source] = slopes[[row], source].toarray() - 1 / (len(source) + 1) / len(
+                    sources
+                )
+    excess = fitted.ask(slopes.tocsr())
+    rate, error = excess.value, excess.std_error
     p_value = np.where(np.isnan(rate), np.nan, special.chdtrc(1, z_scores(rate, error) ** 2))
     significant = discoveries(p_value)
     return channels.frame(joint).assign(
@@ -81,46 +81,46 @@ def _groups(estimate: Estimate) -> pd.DataFrame:
     )
 
 
-_Member = tuple[str, tuple[int, ...]]
+_Member = tuple[ChannelType, tuple[int, ...]]
 
 
 def _members(channels: Channels, channel: int) -> list[tuple[_Member, np.ndarray]]:
     """Returns each member's gate and qubits, and the slots of the Paulis on it alone."""
-    touches = names.touches(channels.name[channel])
+    touches = channels.type_of(channel).touches
     return [
         (
-            (name, tuple(channels.qubits[channel, span].tolist())),
+            (member, tuple(channels.qubits[channel, span].tolist())),
             channels.start[channel] + np.flatnonzero(touches[:, k] & (touches.sum(axis=1) == 1)),
         )
-        for k, (name, span) in enumerate(names.members(channels.name[channel]))
+        for k, (member, span) in enumerate(channels.type_of(channel).members)
     ]
 
 
-def _alone(channels: Channels, lost: np.ndarray) -> dict[_Member, list[np.ndarray]]:
+def _solo(channels: Channels, lost: np.ndarray) -> dict[_Member, list[np.ndarray]]:
     """Returns the slots of each gate wherever it acts with no other active member of its group."""
     found = collections.defaultdict(list)
-    grouped = np.isin(channels.qubits[:, 0], channels.qubits[channels.where(names.is_joint)])
-    for channel in np.flatnonzero(channels.where(names.is_gate) & grouped & ~lost).tolist():
-        active = [each for each in _members(channels, channel) if each[0][0] != names.IDLE]
+    grouped = np.isin(channels.qubits[:, 0], channels.qubits[channels.is_joint])
+    for channel in np.flatnonzero(channels.is_gate & grouped & ~lost).tolist():
+        active = [each for each in _members(channels, channel) if not each[0][0].is_idle]
         if len(active) == 1:
             found[active[0][0]].append(active[0][1])
     return dict(found)
 
 
-def context_dependence(estimate: Estimate, rate: np.ndarray) -> pd.DataFrame:
+def context_dependence(fitted: FittedNoise, rate: np.ndarray) -> pd.DataFrame:
     """Tests, for each gate with several contexts, whether they all have the same noise.
 
     Differences between contexts do not depend on the gauge. One test looks at the totals and one
     at every eigenvalue, and the smaller p-value counts, doubled.
     """
-    solution, channels = estimate.solution, estimate.channels
+    solution, channels = fitted.solution, fitted.channels
     problem = solution.problem
-    owner = problem.design._parameters.channel[problem.columns]
+    owner = problem.equations.parameters.channel[problem.columns]
     start = problem.nodes.start
     firsts, counts, lowest, highest, p_values = [], [], [], [], []
     for node in np.flatnonzero(owner[start[:-1]] != owner[start[1:] - 1]):
         span = slice(start[node], start[node + 1])
-        kept = ~estimate.lost[owner[span]]
+        kept = ~fitted.lost[owner[span]]
         contexts = np.unique(owner[span][kept])
         if len(contexts) < 2:
             continue
@@ -143,7 +143,7 @@ def context_dependence(estimate: Estimate, rate: np.ndarray) -> pd.DataFrame:
         highest.append(contexts[rate[contexts].argmax()])
         p_values.append(min(2 * min(tests), 1))
     p_value, best, worst = np.array(p_values, float), np.array(lowest, int), np.array(highest, int)
-    gates = problem.design._parameters.frame.iloc[firsts] if firsts else channels.frame(best)
+    gates = problem.equations.parameters.frame.iloc[firsts] if firsts else channels.frame(best)
     table = (
         gates[["gate", "qubits"]]
         .reset_index(drop=True)

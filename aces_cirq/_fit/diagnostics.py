@@ -7,21 +7,19 @@ import dataclasses
 import numpy as np
 from scipy import sparse, special
 
-from aces_cirq._fit.gauge import rms
-from aces_cirq._fit.significance import FALSE_ALARM, alarms, z_scores
-from aces_cirq._fit.solve import Solution
+from aces_cirq._fit import thresholds
+from aces_cirq._fit.significance import alarms, z_scores
+from aces_cirq._fit.solution import Solution
 from aces_cirq._linalg.least_squares import scale_rows
-from aces_cirq._model import names
+from aces_cirq._util.arrays import rms
 
-_TOLERATED_EXCESS = 1.1  # The weights themselves are no better than this.
-_CLEAR_SCATTER = 2.0
-_CHUNK_LINES = 200_000
+_CHUNK_ROWS = 200_000
 _KINDS = ("one-qubit gate", "multi-qubit gate", "readout")
 
 
 @dataclasses.dataclass(frozen=True)
 class Misfit:
-    """The chi-squared test of the whole fit, and of the lines that mainly measure each channel."""
+    """The chi-squared test of the whole fit, and of the estimates that bear on each channel."""
 
     chi_squared: float
     degrees_of_freedom: int
@@ -44,13 +42,13 @@ class Misfit:
     @property
     def is_bad(self) -> bool:
         """Whether the data reject the model."""
-        overall = self.p_value < FALSE_ALARM and self.ratio > _TOLERATED_EXCESS
+        overall = self.p_value < thresholds.FALSE_ALARM and self.ratio > thresholds.TOLERATED_EXCESS
         return bool(overall or len(self.bad_channels))
 
     @property
     def inflation(self) -> np.ndarray:
         """The factor on each channel's error bars: in a bad fit, the residuals' real size."""
-        ratio = np.where(self.channel_p_value < 0.05, self.channel_ratio, 1)
+        ratio = np.where(self.channel_p_value < thresholds.WIDENED_BELOW, self.channel_ratio, 1)
         return np.sqrt(np.maximum(ratio, 1) if self.is_bad else np.ones_like(ratio))
 
 
@@ -71,7 +69,7 @@ class Drift:
     @property
     def is_bad(self) -> bool:
         """Whether the device drifted."""
-        return self.p_value < FALSE_ALARM
+        return self.p_value < thresholds.FALSE_ALARM
 
 
 def _tail(total: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -81,34 +79,29 @@ def _tail(total: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarr
     return np.where(testable, special.chdtrc(np.maximum(mean, 0.5) / scale, total / scale), np.nan)
 
 
-def misfit(solution: Solution, draws: np.ndarray) -> Misfit:
-    """Tests a GLS solution, given (columns, draws) of its noise."""
+def misfit(solution: Solution, draws: np.ndarray, also_fitted: int = 0) -> Misfit:
+    """Tests a GLS solution, given (columns, draws) of its noise and a count of other unknowns."""
     problem, used, matrix = solution.problem, solution.seen.used, solution.system.matrix
     noise = solution.weighting.noise
     noise = sparse.eye_array(len(solution.y), format="csr") if noise is None else noise
-    blocks = range(0, matrix.shape[0], _CHUNK_LINES)
-    leverage = np.concatenate([rms(matrix[k : k + _CHUNK_LINES] @ draws) ** 2 for k in blocks])
+    blocks = range(0, matrix.shape[0], _CHUNK_ROWS)
+    leverage = np.concatenate([rms(matrix[k : k + _CHUNK_ROWS] @ draws) ** 2 for k in blocks])
     left = np.maximum(1 - leverage / noise.diagonal(), 0)
-    if not solution.lost.any():
-        left *= (matrix.shape[0] - matrix.shape[1]) / (left.sum() or 1)  # The sum is known exactly.
-    # Lines whose noise is not known test nothing.
-    testable = ~solution.meets_lost[used]
-    left *= testable
-    freedom = round(left.sum())
+    freedom = max(matrix.shape[0] - solution.system.rank - also_fitted, 0)
+    left *= freedom / (left.sum() or 1)
 
-    squares = testable * solution.residuals**2 / noise.diagonal()
-    # Coherent errors scatter some lines of a pool far more than others, which is no misfit.
-    pooled, own = problem.scatter[used] ** 2, problem.data.overdispersion[used]
-    squares /= np.where(pooled > _CLEAR_SCATTER, np.maximum(own / pooled, 1), 1)
-    # A line that rests on a few rare events has heavier tails than a normal variable.
+    squares = solution.residuals**2 / noise.diagonal()
+    shared, own = problem.scatter[used] ** 2, problem.data.overdispersion[used]
+    squares /= np.where(shared > thresholds.CLEAR_SCATTER, np.maximum(own / shared, 1), 1)
+    # An estimate that rests on a few rare events has heavier tails than a normal variable.
     step = 4 * solution.weighting.transform.diagonal() * np.exp(solution.seen.b)
     step /= problem.data.shots[used]
-    overlap = (noise * noise).sum(axis=1) / noise.diagonal() ** 2
+    overlap = (noise * noise).sum(axis=1) / noise.diagonal() ** 2 + solution.seen.unknown_links
     variance = left * (2 * overlap + np.minimum(step**2, 4))
     subjects = problem.subjects[np.flatnonzero(used)].T
     total, mean = subjects @ squares, subjects @ left
     overall = _tail(squares.sum(), np.array(freedom, float), variance.sum())
-    p_values = np.where(solution.lost, np.nan, _tail(total, mean, subjects @ variance))
+    p_values = _tail(total, mean, subjects @ variance)
     return Misfit(
         float(squares.sum()), freedom, float(overall), z_scores(total, mean), mean, p_values
     )
@@ -127,10 +120,10 @@ def _beside_misfit(
 
 
 def drift(solution: Solution, fit: Misfit) -> Drift | None:
-    """Tests whether the residuals follow the order of the run. Returns None if that is unknown.
+    """Tests whether the residuals follow the order of the run. Returns None if it cannot.
 
     Settings run in shuffled order, so an error rate that grows shows as residuals of one sign in
-    the first half and of the other in the second, in proportion to the gate's part in each line.
+    the first half and of the other in the second, in proportion to the gate's part in each.
     """
     problem, order = solution.problem, solution.problem.data.run_order
     if order is None or not np.ptp(order):
@@ -139,7 +132,9 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
     half = np.where(order > np.median(np.unique(order)), 0.5, -0.5)
     to_channel = channels.membership
     size = np.maximum(to_channel.T @ solution.logs, 0) / np.diff(channels.start) * ~solution.lost
-    effect = problem.lines_of(scale_rows(to_channel, size[channels.of_slot]))
+    if not (size.any() and fit.degrees_of_freedom):
+        return None
+    effect = problem.matrix_of(scale_rows(to_channel, size[channels.of_slot]))
     effect = solution.weighted(scale_rows(effect, half))
     noise, residuals, system = solution.weighting.noise, solution.residuals, solution.system
 
@@ -149,11 +144,11 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
     each_p = _beside_misfit(z, fit.channel_ratio, fit.channel_freedom, fit.is_bad)
     each_p[size == 0] = np.nan
 
-    gate = channels.where(names.is_gate)
+    gate = channels.is_gate
     kinds = [
         gate & (channels.size == 1),
         gate & (channels.size > 1),
-        channels.where(names.is_measurement),
+        channels.is_readout,
     ]
     common = effect @ np.stack(kinds, axis=1).astype(float)
     common -= system.matrix @ system.solve_normal(system.matrix.T @ common)
@@ -164,4 +159,4 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
     least = min(len(_KINDS) * kind_p.min(), (size > 0).sum() * np.nanmin(each_p, initial=1))
     change = z_scores(score, (common**2).sum(axis=0))
     changes = {kind: float(change[k]) for k, kind in enumerate(_KINDS) if alarms(2 * kind_p)[k]}
-    return Drift(min(2 * float(least), 1) if size.any() else 1.0, each_p, changes)
+    return Drift(min(2 * float(least), 1), each_p, changes)

@@ -7,18 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from aces_cirq._fit import partial
 from aces_cirq._fit.diagnostics import Drift, Misfit
-from aces_cirq._fit.estimate import Estimate
 from aces_cirq._fit.gate_tables import GateTables
+from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._fit.significance import alarms
 from aces_cirq._util.errors import count, first_few
 
 
 def messages(
-    estimate: Estimate, gates: GateTables, misfit: Misfit, drift: Drift | None
+    fitted: FittedNoise, gates: GateTables, misfit: Misfit, drift: Drift | None, is_partial: bool
 ) -> Iterator[str]:
     """Yields one message for each problem, the gravest first."""
-    describe = estimate.channels.describe
+    describe = fitted.channels.describe
     if misfit.is_bad:
         worst = describe(misfit.bad_channels)
         yield (
@@ -38,7 +39,7 @@ def messages(
             f"The device drifted between the first and second half of the run: {'; '.join(parts)}. "
             "The rates are averages over the run. Recalibrate, or take a shorter run."
         )
-    if estimate.choice is None:
+    if fitted.choice is None:
         negative = alarms(special.ndtr(gates.negativity()))
         if culprits := describe(np.unique(gates.errors.channel[negative])):
             yield (
@@ -46,16 +47,33 @@ def messages(
                 f"{first_few(culprits)}. That is the mark of preparation error, which prep='ideal' "
                 "ignores. Use prep='fit'."
             )
-    if lost := describe(np.flatnonzero(estimate.lost & estimate.reported)):
-        yield (
-            f"The data do not determine {count(len(lost), 'gate')}, left without numbers: "
-            f"{first_few(lost, 10)}. Their rows are missing or have decayed. Run what is missing, "
-            "use more shots, or list a dead qubit in the layout."
-        )
-    used, value = estimate.solution.seen.used, estimate.solution.problem.data.value
+    yield from _undetermined(fitted, gates, is_partial)
+    if is_partial:
+        yield from partial.messages(fitted, gates)
+    used, value = fitted.solution.seen.used, fitted.solution.problem.data.value
     if not used.all():
         yield (
             f"{(~used).sum():,} of {len(used):,} rows have decayed into their noise and were left "
             f"out, {(value <= 0).sum():,} of them at zero or below. If they are many, use a "
             "smaller max_depth or more shots."
         )
+
+
+def _undetermined(fitted: FittedNoise, gates: GateTables, is_partial: bool) -> Iterator[str]:
+    describe, no_total = fitted.channels.describe, np.isnan(gates.rate) & fitted.reported
+    in_part = np.isnan(np.bincount(gates.errors.channel, gates.raw.value)) & fitted.reported
+    parts = []
+    if lost := describe(np.flatnonzero(no_total)):
+        parts.append(f"{count(len(lost), 'gate')}, left without numbers: {first_few(lost, 10)}")
+    if unsplit := describe(np.flatnonzero(in_part & ~no_total)):
+        parts.append(
+            f"the single Pauli errors of {count(len(unsplit), 'gate')}: {first_few(unsplit)}"
+        )
+    if parts:
+        remedy = (
+            partial.remedies(fitted, gates)
+            if is_partial and fitted.solution.problem.equations.rank_message
+            else "Their rows are missing or have decayed. Run what is missing, use more shots, or "
+            "list a dead qubit in the layout."
+        )
+        yield f"The data do not determine {'; nor '.join(parts)}. {remedy}"

@@ -7,17 +7,20 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from aces_cirq._data.estimates import match
-from aces_cirq._design.design import Design, check_design
+from aces_cirq._data.matching import match
+from aces_cirq._experiment.circuits import UNTWIRLED
 from aces_cirq._fit import correlations, crosstalk, diagnostics, findings
-from aces_cirq._fit.estimate import Estimate, draw_count
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.gauge import Gauge
-from aces_cirq._fit.solve import Problem, Solution, reweigh, solve
+from aces_cirq._fit.problem import Problem
+from aces_cirq._fit.queries import FittedNoise, draw_count
+from aces_cirq._fit.solution import Solution
+from aces_cirq._fit.solve import reweigh, solve
+from aces_cirq._fit.untwirled import Allowance, allow_for_no_twirl
 from aces_cirq._linalg.cholesky import single_threaded
-from aces_cirq._model import names
+from aces_cirq._model.equations import Equations
 from aces_cirq._model.weighting import METHODS
-from aces_cirq._util.errors import DesignError, check_choice
+from aces_cirq._util.errors import check_choice
 from aces_cirq._util.progress import progress
 
 PREPS = ("fit", "ideal")
@@ -52,11 +55,11 @@ class Diagnostics:
 
 @dataclasses.dataclass(frozen=True)
 class Fit:
-    """A fit's tables by name, its diagnostics, and the estimate behind them."""
+    """A fit's tables by name, its diagnostics, and the noise behind them."""
 
     tables: dict[str, pd.DataFrame]
     diagnostics: Diagnostics
-    estimate: Estimate
+    noise: FittedNoise
 
 
 def check_options(method: str, prep: str) -> None:
@@ -65,47 +68,53 @@ def check_options(method: str, prep: str) -> None:
     check_choice("prep", prep, PREPS)
 
 
-def pose(design: Design, estimates: pd.DataFrame, prep: str) -> Problem:
+def pose(equations: Equations, estimates: pd.DataFrame, prep: str) -> Problem:
     """Checks the input, and returns the problem with no crosstalk."""
-    check_design(design)
     check_choice("prep", prep, PREPS)
-    data, channels = match(design, estimates), design._channels
-    active = channels.where(lambda name: name != names.CROSSTALK)
-    return Problem(design, data, Gauge(channels, design._parameters), prep == "fit", active)
+    data = match(equations.experiment, estimates)
+    gauge = Gauge(equations, data.readings.flow)
+    return Problem(equations, data, gauge, prep == "fit", ~equations.channels.is_crosstalk)
 
 
 @single_threaded
-def run(design: Design, estimates: pd.DataFrame, method: str, prep: str) -> Fit:
+def run(
+    equations: Equations, estimates: pd.DataFrame, method: str, prep: str, partial: bool
+) -> Fit:
     """Fits the estimates. It warns of nothing: the messages are in the diagnostics."""
     check_options(method, prep)
+    untwirled = equations.circuits.twirl == UNTWIRLED
     with progress("Fitting", 4, "steps") as bar:
-        problem = pose(design, estimates, prep)
+        problem = pose(equations, estimates, prep)
+        measured, allowance = problem.data.value, Allowance()
+        if untwirled:
+            problem, allowance = allow_for_no_twirl(problem)
         bar.update()
         gls, scan = (solve(problem), None) if problem.active.all() else crosstalk.select(problem)
-        blind = scan is not None and np.isnan(scan.p_value).any()
-        if (gls.lost.any() or blind) and (message := design._rank_message()):
-            raise DesignError(message)
+        untested = scan is not None and np.isnan(scan.p_value).any()
+        if (gls.lost.any() or untested) and not (partial or untwirled):
+            equations.check_rank()
         bar.update()
 
         # Only GLS residuals follow a chi-squared law, so they judge the model for every method.
         draws = gls.system.draws(count := draw_count(len(gls.x)))
-        misfit = diagnostics.misfit(gls, draws)
+        misfit = diagnostics.misfit(gls, draws, allowance.fitted_offsets)
         drift = diagnostics.drift(gls, misfit)
         solution = reweigh(gls, method)
         draws = draws if solution is gls else solution.system.draws(count)
-        estimate = Estimate(solution, draws, misfit.inflation)
+        fitted = FittedNoise(solution, draws, misfit.inflation, allowance.nuisance)
         bar.update()
 
-        gates = GateTables(estimate, truncate=method == "ols" and prep == "ideal")
+        gates = GateTables(fitted, truncate=method == "ols" and prep == "ideal")
         tables = {
             "gates": gates.gates(misfit, drift),
             "pauli_errors": gates.pauli_errors(),
             "eigenvalues": gates.eigenvalues(),
-            "correlations": correlations.correlations(estimate, scan, gates.rate, gates.rate_error),
-            "context_dependence": correlations.context_dependence(estimate, gates.rate),
-            "residuals": _residuals(solution),
+            "correlations": correlations.correlations(fitted, scan, gates.rate, gates.rate_error),
+            "context_dependence": correlations.context_dependence(fitted, gates.rate),
+            "residuals": _residuals(solution, measured),
         }
     used = solution.seen.used
+    said = findings.messages(fitted, gates, misfit, drift, partial or untwirled)
     return Fit(
         tables,
         Diagnostics(
@@ -117,31 +126,32 @@ def run(design: Design, estimates: pd.DataFrame, method: str, prep: str) -> Fit:
             drift_p_value=np.nan if drift is None else drift.p_value,
             rows_used=int(used.sum()),
             rows_left_out=int((~used).sum()),
-            messages=tuple(findings.messages(estimate, gates, misfit, drift)),
+            messages=(*said, *allowance.messages),
         ),
-        estimate,
+        fitted,
     )
 
 
-def _residuals(solution: Solution) -> pd.DataFrame:
+def _residuals(solution: Solution, measured: np.ndarray) -> pd.DataFrame:
     """Returns each estimate beside the fit's prediction, in the order of the estimates."""
     problem, used = solution.problem, solution.seen.used
-    data, design = problem.data, problem.design
+    data, experiment = problem.data, problem.equations.experiment
     predicted = np.exp(-np.maximum(problem.matrix @ solution.x, -1))
     error = np.sqrt(np.maximum(data.variance, 1 / data.shots**2))
     error[used] = predicted[used] * np.sqrt(solution.seen.covariance.diagonal())
-    predicted[solution.blind] = np.nan
+    predicted[solution.unpredicted] = np.nan
+    predicted += measured - data.value  # What lopsided readout adds, where it was fitted.
     back = np.argsort(data.position)
-    row = data.lines.row[back]
+    flow = data.readings.flow[back]
     return (
-        design._row_frame(row)
+        experiment.flow_frame(flow)
         .join(problem.channels.frame(problem.subject[back]))
         .assign(
-            depth=design._circuits.depths[design._rows.circuit[row]],
-            eigenvalue=data.value[back],
+            depth=experiment.circuits.depths[experiment.flows.circuit[flow]],
+            eigenvalue=measured[back],
             predicted=predicted[back],
             std_error=error[back],
-            z_score=((data.value - predicted) / error)[back],
+            z_score=((measured - predicted) / error)[back],
             used=used[back],
         )
     )

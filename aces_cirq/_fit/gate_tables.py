@@ -7,96 +7,114 @@ import pandas as pd
 from scipy import sparse
 
 from aces_cirq._fit.diagnostics import Drift, Misfit
-from aces_cirq._fit.estimate import Estimate
+from aces_cirq._fit.queries import Answers, FittedNoise
 from aces_cirq._fit.significance import z_scores
-from aces_cirq._model import names, tables
+from aces_cirq._linalg.least_squares import scale_rows
+from aces_cirq._model import error_map
 from aces_cirq._pauli import algebra
+
+_WILDEST_LOG = 30  # An undetermined slot may hold anything, and must not overflow.
 
 
 class GateTables:
-    """Turns log-eigenvalues into what users read. Lost channels get NaN.
+    """Turns log-eigenvalues into what users read. What the data leave open is NaN.
 
     Args:
-        estimate: the fit.
+        fitted: the fit.
         truncate: whether to follow the paper, which sets negative log-eigenvalues to zero and
             projects on the simplex. That biases totals upwards, and their error bars grow to match.
 
     Attributes:
-        rate, rate_error: each channel's total, and its standard error.
-        raw, raw_error: each listed error's unconstrained probability, and its standard error.
         errors: the listed errors.
+        raw: each listed error's unconstrained probability.
+        rate, rate_error: each channel's total, and its standard error.
     """
 
-    def __init__(self, estimate: Estimate, truncate: bool) -> None:
-        self._estimate, self._channels = estimate, estimate.channels
-        self.errors = errors = tables.ErrorMap(estimate.channels)
-        self._blank = np.where(estimate.lost, np.nan, 1)
-        logs = np.where(estimate.lost[self._channels.of_slot], 0, estimate.logs)
-        self._eigenvalue = np.exp(-logs)
-        self._slopes = sparse.diags_array(self._eigenvalue, format="csr")
-        self.raw = errors.errors @ -np.expm1(-logs)
+    def __init__(self, fitted: FittedNoise, truncate: bool) -> None:
+        self._fitted, self._channels = fitted, fitted.channels
+        self.errors = errors = error_map.ErrorMap(fitted.channels)
+        self._logs = np.clip(fitted.logs, -_WILDEST_LOG, _WILDEST_LOG)
+        self.raw, total = self._ask(errors.errors), self._ask(errors.totals)
+
+        whole = ~np.isnan(np.bincount(errors.channel, self.raw.value))
+        known = np.nan_to_num(self.raw.value)
         if truncate:
-            self._probability = errors.on_simplex(errors.errors @ -np.expm1(-np.maximum(logs, 0)))
+            nearest = errors.on_simplex(errors.errors @ -np.expm1(-np.maximum(self._logs, 0)))
         else:
-            self._probability = errors.physical(self.raw)
-        self.raw_error = estimate.std_errors(errors.errors @ self._slopes, local=True)
-        self.rate = np.bincount(errors.channel, self._probability) * self._blank
-        self.rate_error = (
-            estimate.std_errors(errors.totals @ self._slopes, local=True) * self._blank
+            nearest = errors.physical(known)
+        self._probability = np.where(whole[errors.channel], nearest, np.clip(self.raw.value, 0, 1))
+        self.rate = np.where(
+            whole, np.bincount(errors.channel, nearest), np.clip(total.value, 0, 1)
         )
+        self.rate_error = total.std_error
         if truncate:
-            raw_rate = np.maximum(np.bincount(errors.channel, self.raw), 0)
-            self.rate_error = np.hypot(self.rate_error, self.rate - raw_rate)
+            self.rate_error = np.hypot(self.rate_error, self.rate - np.maximum(total.value, 0))
+
+    def _ask(self, weights: sparse.csr_array) -> Answers:
+        """Returns `weights @ (1 - eigenvalues)`, where each row stays within one channel.
+
+        The data may fix such a sum of log-eigenvalues and not its terms. That fixes the sum of the
+        eigenvalues to first order, and the slopes are then those of the channel's mean eigenvalue.
+        """
+        channels, eigenvalue = self._channels, np.exp(-self._logs)
+        slopes = weights @ sparse.diags_array(eigenvalue, format="csr")
+        if self._fitted.lost.any():
+            in_part = abs(weights) @ self._fitted.solution.open_slots.astype(float) > 0
+            mean = np.exp(
+                -np.add.reduceat(self._logs, channels.start[:-1]) / np.diff(channels.start)
+            )
+            even = weights @ sparse.diags_array(mean[channels.of_slot], format="csr")
+            slopes = scale_rows(slopes, ~in_part) + scale_rows(even, in_part)
+        error = self._fitted.ask(slopes, local=True).std_error
+        return Answers(np.where(np.isnan(error), np.nan, weights @ -np.expm1(-self._logs)), error)
 
     def _reported(self, table: pd.DataFrame, channel: np.ndarray) -> pd.DataFrame:
-        return table[self._estimate.reported[channel]].reset_index(drop=True)
+        return table[self._fitted.reported[channel]].reset_index(drop=True)
 
     def negativity(self) -> np.ndarray:
-        """Returns each listed error's z-score, or NaN for one that is not a gate's."""
-        gate = self._channels.where(names.is_gate) & ~self._estimate.lost
-        return np.where(gate[self.errors.channel], z_scores(self.raw, self.raw_error), np.nan)
+        """Returns each listed error's z-score, or NaN for one that is not a gate's or not known."""
+        tested = self._channels.is_gate[self.errors.channel] & ~np.isnan(self.raw.value)
+        return np.where(tested, z_scores(self.raw.value, self.raw.std_error), np.nan)
 
     def eigenvalues(self) -> pd.DataFrame:
         """Returns the eigenvalues table."""
-        channel = self._channels.of_slot
-        table = tables.slot_frame(self._channels).assign(
-            eigenvalue=self._eigenvalue * self._blank[channel],
-            std_error=self._estimate.std_errors(self._slopes, local=True) * self._blank[channel],
-            gauge_dependent=self._estimate.solution.problem.gauge.dependent,
+        logs = self._fitted.ask(sparse.eye_array(len(self._logs), format="csr"), local=True)
+        table = error_map.slot_frame(self._channels).assign(
+            eigenvalue=np.exp(-logs.value),
+            std_error=np.exp(-logs.value) * logs.std_error,
+            gauge_dependent=self._fitted.gauge.dependent,
         )
-        return self._reported(table, channel)
+        return self._reported(table, self._channels.of_slot)
 
     def pauli_errors(self) -> pd.DataFrame:
         """Returns the pauli_errors table."""
-        blank = self._blank[self.errors.channel]
-        moves = self.errors.errors @ self._estimate.solution.problem.gauge.freedom
+        moves = self.errors.errors @ self._fitted.gauge.freedom
         table = self.errors.frame().assign(
-            probability=self._probability * blank,
-            std_error=self.raw_error * blank,
-            raw_probability=self.raw * blank,
+            probability=self._probability,
+            std_error=self.raw.std_error,
+            raw_probability=self.raw.value,
             gauge_dependent=abs(moves).sum(axis=1) > 1e-9,
         )
         return self._reported(table, self.errors.channel)
 
     def gates(self, misfit: Misfit, drift: Drift | None) -> pd.DataFrame:
         """Returns the gates table."""
-        channels, choice = self._channels, self._estimate.choice
+        channels, choice = self._channels, self._fitted.choice
         bounds = np.full((2, len(channels)), np.nan)
         if choice is not None:
-            solution = self._estimate.solution
-            single = np.flatnonzero(channels.where(names.is_spam) & (channels.size == 1))
+            single = np.flatnonzero(channels.is_spam & (channels.size == 1) & ~np.isnan(self.rate))
             slots = channels.start[single] + algebra.Z - 1
-            shift = solution.problem.gauge.shift[slots]
-            ends = [solution.logs[slots] - shift @ eta for eta in (choice.lower, choice.upper)]
+            logs, shift = self._fitted.solution.logs[slots], self._fitted.gauge.shift[slots]
+            ends = [logs - shift @ eta for eta in (choice.lower, choice.upper)]
             bounds[:, single] = -np.expm1(-np.sort(np.maximum(ends, 0), axis=0)) / 2
         each = np.arange(len(channels))
         table = channels.frame(each).assign(
             error_rate=self.rate,
             std_error=self.rate_error,
-            average_infidelity=self.rate * tables.infidelity_factor(channels),
-            gauge_dependent=channels.where(names.is_spam),
-            gauge_lower=bounds[0] * self._blank,
-            gauge_upper=bounds[1] * self._blank,
+            average_infidelity=self.rate * error_map.infidelity_factor(channels),
+            gauge_dependent=channels.is_spam,
+            gauge_lower=bounds[0],
+            gauge_upper=bounds[1],
             fit_p_value=misfit.channel_p_value,
             drift_p_value=np.nan if drift is None else drift.channel_p_value,
         )

@@ -17,19 +17,13 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
+from aces_cirq._fit import thresholds
 from aces_cirq._linalg.least_squares import scale_rows
-from aces_cirq._model import names
-from aces_cirq._model.channels import Channels, Family
-from aces_cirq._model.parameters import Parameters
+from aces_cirq._model.channels import Family
+from aces_cirq._model.equations import Equations
 from aces_cirq._pauli import algebra, batch
+from aces_cirq._util.arrays import rms
 
-_WRONGLY_EXCLUDED = 0.01
-"""The chance that shot noise makes one of a qubit's rates look negative enough to rule out the
-true gauge."""
-
-_ORDER = 6  # Every native gate, repeated so often, is a Pauli.
-_MOST_ASYMMETRY = 4.0  # The squared difference of two rates over their squared mean, at most.
-_PATH_STEPS = 8
 _TINY = 1e-9
 
 
@@ -51,18 +45,13 @@ class Choice:
     upper: np.ndarray
 
 
-def rms(draws: np.ndarray) -> np.ndarray:
-    """Returns the scatter of each row of draws."""
-    return np.sqrt(np.einsum("ij,ij->i", draws, draws) / draws.shape[1])
-
-
 def _local_shift(family: Family) -> np.ndarray:
     """(Paulis, 3 * qubits): how preparation's log-eigenvalues show in one channel's."""
     letters = algebra.letters(family.size)
     has = (letters[:, :, None] == np.arange(1, 4)).reshape(len(letters), -1).astype(float)
-    if names.is_spam(family.name):
-        return -has if family.name == names.PREP else has
-    return has - has[names.image(family.name)]
+    if family.type.is_spam:
+        return -has if family.type.is_prep else has
+    return has - has[family.type.image]
 
 
 def _local_orbits(family: Family) -> tuple[np.ndarray, np.ndarray]:
@@ -70,27 +59,25 @@ def _local_orbits(family: Family) -> tuple[np.ndarray, np.ndarray]:
 
     Both are rows over one channel's slots.
     """
-    rates, image = algebra.inverse_walsh(family.size), names.image(family.name)
+    rates, image = algebra.inverse_walsh(family.size), family.type.image
     each = np.arange(len(image))
     differences = rates - rates[image]
     kept = (each < image) | (image[image] != each)
     kept &= np.abs(differences @ _local_shift(family)).sum(axis=1) > 0
     orbit, mean = each[kept], np.zeros((kept.sum(), len(each)))
-    for _ in range(_ORDER):
-        orbit, mean = image[orbit], mean + rates[orbit] / _ORDER
+    for _ in range(family.type.order):
+        orbit, mean = image[orbit], mean + rates[orbit] / family.type.order
     return differences[kept], mean
 
 
 def _local_bounded(family: Family) -> np.ndarray:
     """The rates of a gate that depend on the gauge."""
     rates = algebra.inverse_walsh(family.size)
-    return rates[
-        (np.abs(rates @ _local_shift(family)).sum(axis=1) > 0) & names.is_gate(family.name)
-    ]
+    return rates[(np.abs(rates @ _local_shift(family)).sum(axis=1) > 0) & family.type.is_gate]
 
 
 class Gauge:
-    """The gauge freedom of a model.
+    """The gauge freedom of a model, in data on some of its flows.
 
     Attributes:
         shift: (slots, preparation's slots). Noise x and x - shift @ eta give the same data.
@@ -98,9 +85,12 @@ class Gauge:
             gates unable to mimic it. Such parameters belong in the fit.
         freedom: (slots, parameters of preparation) the part of `shift` that ties allow.
         dependent: whether each slot depends on the gauge.
+        unsplit: whether each parameter of preparation would be measurable, but the flows never
+            change their weight. It is then a gauge between preparation and readout alone.
     """
 
-    def __init__(self, channels: Channels, parameters: Parameters) -> None:
+    def __init__(self, equations: Equations, flows: np.ndarray) -> None:
+        channels, parameters = equations.channels, equations.parameters
         self._channels, n = channels, channels.circuits.num_qubits
         self._prep = channels.families[-1].slots
         places = (3 * channels.qubits[channels.qubits >= 0][:, None] + np.arange(3)).ravel()
@@ -114,7 +104,10 @@ class Gauge:
         self.measurable = abs(tied - mean).sum(axis=0) > _TINY
         self.freedom = mean
         self.dependent = abs(mean).sum(axis=1) > _TINY
-        self._free = ties[:, np.flatnonzero(~self.measurable)]
+        self.unsplit = np.zeros_like(self.measurable)
+        if self.measurable.any():
+            self._leave_unsplit(equations.visits[np.unique(flows)], ties)
+        self._ties, self._free = ties, ties[:, np.flatnonzero(~self.measurable)]
 
         self._mean = channels.per_family(lambda f: np.full((1, 4**f.size - 1), 4.0**-f.size))
         self._asymmetry = channels.per_family(lambda f: _local_orbits(f)[0])
@@ -127,24 +120,43 @@ class Gauge:
         self._plus, self._minus = np.full((2, edges.shape[0]), 3 * n)
         self._plus[edges.row[edges.data > 0.5]] = edges.col[edges.data > 0.5]
         self._minus[edges.row[edges.data < -0.5]] = edges.col[edges.data < -0.5]
-        self._slack = -special.ndtri(_WRONGLY_EXCLUDED / (3 + edges.shape[0] / n))
-        measured = channels.where(names.is_measurement)[channels.of_slot]
+        self._slack = -special.ndtri(thresholds.WRONGLY_EXCLUDED / (3 + edges.shape[0] / n))
+        measured = channels.is_readout[channels.of_slot]
         single = np.flatnonzero(measured & (np.diff(self.shift.indptr) == 1))
         self._readout = single[np.argsort(self.shift.indices[self.shift.indptr[single]])]
+
+    def _leave_unsplit(self, visits: sparse.csr_array, ties: sparse.csr_array) -> None:
+        ends = scale_rows(self.shift, self._channels.is_spam[self._channels.of_slot])
+        self.unsplit = self.measurable & (abs(visits @ (ends @ ties)).sum(axis=0) < _TINY)
+        self.measurable = self.measurable & ~self.unsplit
+        chosen = sparse.diags_array(ties @ self.unsplit.astype(float), format="csr")
+        self.shift = self.shift + (ends - self.shift) @ chosen
+
+    def unread(self, open_slots: np.ndarray) -> np.ndarray:
+        """Returns the slots of preparation whose readout is open, in every basis tied to theirs."""
+        unread = np.zeros(len(open_slots), bool)
+        unread[self._prep] = self._ties @ (self._ties.T @ ~open_slots[self._readout]) == 0
+        return unread
+
+    def unread_shift(self, unread: np.ndarray) -> sparse.csr_array:
+        """Returns how the slots move with each gauge parameter among the `unread` slots."""
+        chosen = np.flatnonzero(self._free.T @ unread[self._prep].astype(float))
+        return self.shift @ self._free[:, chosen]
 
     def _owner(self, rows: sparse.csr_array) -> np.ndarray:
         return self._channels.of_slot[rows.indices[rows.indptr[:-1]]]
 
-    def choose(self, logs: np.ndarray, draws: np.ndarray, lost: np.ndarray) -> Choice:
+    def choose(self, logs: np.ndarray, draws: np.ndarray, open_slots: np.ndarray) -> Choice:
         """Picks the gauge in which each gate's noise looks most alike before and after the gate.
 
         Args:
             logs: the fit's log-eigenvalues.
             draws: (slots, draws) of their shot noise.
-            lost: the channels that the data do not determine.
+            open_slots: the slots that the data do not determine.
         """
+        lost, read = self._channels.owning(open_slots), ~open_slots[self._readout]
         totals = np.maximum(self._mean @ logs, rms(self._mean @ draws))
-        symmetric, eta_draws, spread = self._most_symmetric(logs, draws, lost)
+        symmetric, eta_draws, spread = self._most_symmetric(logs, draws, lost, read)
 
         owner = self._owner(self._bounded)
         room = self._bounded @ logs + self._slack * rms(self._bounded @ draws)
@@ -160,7 +172,7 @@ class Gauge:
 
         least = -logs[self._prep]
         most = np.maximum(logs[self._readout] + self._slack * rms(draws[self._readout]), least)
-        most[lost[self._channels.of_slot[self._readout]]] = np.inf
+        most[~read] = np.inf
         lower, upper = (np.clip(_to_eta(bound), least, most) for bound in (lowest, highest))
         # Shot noise may carry eta a little below zero. Cutting that off would bias it.
         eta = np.clip(_to_eta(rho), least - self._slack * rms(eta_draws), most)
@@ -170,7 +182,7 @@ class Gauge:
         return Choice(eta, eta_draws, spread, np.minimum(lower, eta), np.maximum(upper, eta))
 
     def _most_symmetric(
-        self, logs: np.ndarray, draws: np.ndarray, lost: np.ndarray
+        self, logs: np.ndarray, draws: np.ndarray, lost: np.ndarray, read: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         free, rows = self._free, self._asymmetry_shift
         if not free.shape[1]:
@@ -183,7 +195,7 @@ class Gauge:
         typical = np.maximum(self._orbit_mean @ logs, 0) + rms(self._orbit_mean @ draws)
         # Where no gate tells them apart, as on a lone qubit, it all goes to readout.
         most = np.maximum(logs[self._readout], 0) + self._slack * rms(draws[self._readout])
-        width = np.maximum(free.T @ most / free.sum(axis=0), 1e-3)
+        width = np.maximum(free.T @ (most * read) / np.maximum(free.T @ read, 1), 1e-3)
         left = noise
         for _ in range(2):
             # Shot noise that a change of gauge absorbs is common to many rows, and says nothing
@@ -204,7 +216,7 @@ class Gauge:
         expected = rms(real - rows @ factor.solve(weighted @ real)) ** 2
         for alike in (size == 1, size > 1):
             share = weight[alike] @ excess[alike] / (weight[alike] @ expected[alike] or 1)
-            real[alike] *= np.sqrt(np.clip(share, 0, _MOST_ASYMMETRY))
+            real[alike] *= np.sqrt(np.clip(share, 0, thresholds.MOST_ASYMMETRY))
         pull = weighted @ real + (prior * width / np.sqrt(3))[:, None] * rng.standard_normal(
             following.shape
         )
@@ -220,7 +232,7 @@ class Gauge:
 def _relax(rho: np.ndarray, plus: np.ndarray, minus: np.ndarray, room: np.ndarray) -> np.ndarray:
     """Lowers rho until rho[plus] - rho[minus] <= room, by Bellman and Ford's steps."""
     rho = np.append(rho, 0)
-    for _ in range(_PATH_STEPS):
+    for _ in range(thresholds.PATH_STEPS):
         np.minimum.at(rho, plus, rho[minus] + room)
         rho[-1] = 0
     return rho[:-1]

@@ -1,26 +1,24 @@
-"""The levels at which findings are reported."""
+"""Tests of many findings at once."""
 
 from __future__ import annotations
 
 import numpy as np
 
-FALSE_ALARM = 0.001
-"""The chance that a sound run gets a given warning: bad fit, drift or negative probabilities."""
-
-FALSE_DISCOVERY = 0.01
-"""The expected share of false findings among the correlations that are called significant."""
+from aces_cirq._fit import thresholds
 
 
 def discoveries(p_values: np.ndarray) -> np.ndarray:
     """Returns which tests are significant, by Benjamini and Hochberg's rule. NaN is no test."""
     ranked = np.sort(p_values[~np.isnan(p_values)])
-    passing = ranked[ranked * len(ranked) <= FALSE_DISCOVERY * np.arange(1, len(ranked) + 1)]
+    passing = ranked[
+        ranked * len(ranked) <= thresholds.FALSE_DISCOVERY * np.arange(1, len(ranked) + 1)
+    ]
     return p_values <= passing.max(initial=-1)
 
 
 def alarms(p_values: np.ndarray) -> np.ndarray:
     """Returns which tests are significant after Bonferroni's correction. NaN is no test."""
-    return p_values * np.count_nonzero(~np.isnan(p_values)) < FALSE_ALARM
+    return p_values * np.count_nonzero(~np.isnan(p_values)) < thresholds.FALSE_ALARM
 
 
 def z_scores(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ import threadpoolctl
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from aces_cirq._linalg.dissection import Nodes, dissect, ranges
+from aces_cirq._linalg.dissection import Nodes, dissect
+from aces_cirq._util.arrays import ranges
 from aces_cirq._util.errors import DesignError
 from aces_cirq._util.limits import MAX_COUPLED_PARAMETERS
 

@@ -7,6 +7,8 @@ import dataclasses
 import numpy as np
 from scipy import sparse
 
+from aces_cirq._util.arrays import ranges
+
 _LEAF_COLUMNS = 160
 
 
@@ -49,11 +51,6 @@ class Front:
     end: int
     boundary: np.ndarray
     children: tuple[int, ...]
-
-
-def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Returns the concatenation of range(start, start + length)."""
-    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
 def dissect(matrix: sparse.csr_array, nodes: Nodes) -> tuple[np.ndarray, list[Front]]:

@@ -14,6 +14,8 @@ from aces_cirq._linalg.dissection import Nodes
 _RIDGES = (1e-12, 1e-10, 1e-8)
 _RIDGE_WHERE_UNDETERMINED = 1e-7
 _SANDWICH_STEP = 1e-3
+_NULL = 1e-5  # What is left of a unit random vector outside the null space is far below this.
+_CANCELLED = 1e-5  # A sum this small, beside the size of its terms, counts as zero.
 
 
 def scale_rows(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
@@ -39,6 +41,7 @@ class LeastSquares:
 
     Attributes:
         undetermined: whether each unknown has a part in the null space. Its value means nothing.
+        null_vectors: (unknowns, 2) random vectors that change no row.
     """
 
     def __init__(
@@ -59,15 +62,34 @@ class LeastSquares:
                 if ridge == _RIDGES[-1]:
                     raise
         # ridge / (normal + ridge) keeps the null space and all but removes the rest.
-        probe = np.random.default_rng(0).standard_normal((len(diagonal), 2))
+        null = np.random.default_rng(0).standard_normal((len(diagonal), 2))
         for _ in range(4):
-            if np.abs(probe := ridge * self._factor.solve(probe)).max() < 1e-5:
+            if np.abs(null := ridge * self._factor.solve(null)).max() < _NULL:
                 break
-        self.undetermined = np.abs(probe).max(axis=1) >= 1e-5
+        self.undetermined = np.abs(null).max(axis=1) >= _NULL
+        self.null_vectors = null * (self._scale * self.undetermined)[:, None]
         if self.undetermined.any():
             self._ridge[self.undetermined] = _RIDGE_WHERE_UNDETERMINED
             del self._factor
             self._factor = self._factorise(self._normal)
+
+    def determines(self, functionals: sparse.csr_array) -> np.ndarray:
+        """Returns whether the rows fix each of `functionals @ x`, as they may a sum of unknowns."""
+        if not self.undetermined.any():
+            return np.ones(functionals.shape[0], bool)
+        terms = abs(functionals) @ np.abs(self.null_vectors)
+        # Coefficients that are zero but for rounding must not count as terms.
+        rounding = 1e-12 * np.abs(self.null_vectors).max()
+        moves = np.abs(functionals @ self.null_vectors) > _CANCELLED * terms + rounding
+        return ~moves.any(axis=1)
+
+    @property
+    def rank(self) -> int:
+        """The number of independent combinations of the unknowns that the rows fix."""
+        if not self.undetermined.any():
+            return len(self._ridge)
+        # The ridge over (normal + ridge) is the projector on the null space.
+        return len(self._ridge) - round(self._ridge @ self._factor.inverse_blocks().diagonal())
 
     def _factorise(self, normal: sparse.csr_array) -> Cholesky:
         return Cholesky(normal + sparse.diags_array(self._ridge, format="csr"), self._nodes)

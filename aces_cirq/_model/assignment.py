@@ -7,17 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aces_cirq._device import gates
-from aces_cirq._device.layout import Layout
+from aces_cirq._device.device import Device
+from aces_cirq._device.operations import IDLE
 from aces_cirq._experiment.moments import Moment
-from aces_cirq._model import names
+from aces_cirq._model import channel_types
 from aces_cirq._model.model import Model, group_indices
 from aces_cirq._util.limits import MAX_GROUP_QUBITS
 
 READOUT = "readout"
 """The context of crosstalk during measurement."""
-
-_NAME_OF_GATE = np.append(gates.KIND[: gates.SECOND].astype(int), -1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,50 +40,54 @@ def layer_labels(moments: Sequence[Moment]) -> dict[bytes, str]:
     labels: dict[bytes, str] = {}
     for moment in moments:
         if moment.layer_key not in labels:
-            present = np.flatnonzero(np.bincount(gates.KIND[moment.gate])[: len(gates.KINDS)])
-            kinds = [gates.KINDS[k] for k in present if gates.KINDS[k] != names.IDLE]
-            labels[moment.layer_key] = f"layer {len(labels)} ({' '.join(kinds) or names.IDLE})"
+            table, active = moment.table, moment.operation[~moment.waiting]
+            names = [table.names[k] for k in np.unique(table.name_number[active]) if k >= 0]
+            text = " ".join(names) or table[IDLE].name
+            labels[moment.layer_key] = f"layer {len(labels)} ({text})"
     return labels
 
 
 class Assigner:
-    """Gives the channels of moments under one model on one layout.
+    """Gives the channels of moments under one model on one device.
 
     Attributes:
         names, contexts: the texts behind the numbers that it hands out.
     """
 
-    def __init__(self, layout: Layout, model: Model) -> None:
-        self._layout, self._model = layout, model
-        self._groups = group_indices(model, layout)
-        self._each = np.arange(len(layout._labels))
+    def __init__(self, device: Device, model: Model) -> None:
+        self._device, self._model = device, model
+        self._groups = group_indices(model, device)
+        self._each = np.arange(device.num_qubits)
         self._alone = _padded(self._each[:, None])
-        self.names = Numbering({name: number for number, name in enumerate(gates.KINDS)})
+        self.names = Numbering(
+            {name: number for number, name in enumerate(device.operations.names)}
+        )
         self.contexts = Numbering({"": 0, READOUT: 1})
 
     def preparation(self) -> Assigned:
         """Returns the channels of state preparation."""
-        name = np.full(len(self._each), self.names[names.PREP])
+        name = np.full(len(self._each), self.names[channel_types.PREP])
         return Assigned(name, self._alone, np.zeros_like(name))
 
     def measurement(self) -> Assigned:
         """Returns the channels of the final measurement."""
-        name = np.full(len(self._each), self.names[names.MEASURE])
+        name = np.full(len(self._each), self.names[channel_types.MEASURE])
         qubits = self._alone.copy()
         for group in self._groups:
-            self._join(name, qubits, group, [names.MEASURE] * len(group))
+            self._join(name, qubits, group, [channel_types.MEASURE] * len(group))
         kept = name >= 0
         return self._with_crosstalk(Assigned(name[kept], qubits[kept], 0 * name[kept]), READOUT)
 
     def moment(self, moment: Moment, previous: Moment | None, layer: str) -> Assigned:
         """Returns the channels of a moment, which follows `previous` or else the preparation."""
-        name, qubits = _NAME_OF_GATE.take(moment.gate), self._alone.copy()
+        table, waiting = moment.table, moment.waiting
+        name, qubits = table.name_number.take(moment.operation), self._alone.copy()
         qubits[:, 1] = np.where(moment.paired, moment.partner, -1)
         for group in self._groups:
             inside = [q for q in group if name[q] >= 0 and moment.partner[q] in group]
             inside.sort(key=lambda q: min(q, moment.partner[q]))
-            kinds = [gates.KINDS[name[q]] for q in inside]
-            active = [kind for kind in kinds if kind != names.IDLE]
+            kinds = [table.names[name[q]] for q in inside]
+            active = [q for q in inside if not waiting[q]]
             # An idle qubit joins a two-qubit gate as its spectator, but leaves a one-qubit gate
             # alone: that is the case which the group is compared with.
             if len(inside) > 1 and (len(active) > 1 or moment.paired[inside].any()):
@@ -105,14 +107,14 @@ class Assigner:
         """Replaces some channels by their joint channel."""
         together = qubits[rows][qubits[rows] >= 0]
         name[rows] = -1
-        name[rows[0]] = self.names[names.JOIN.join(kinds)]
+        name[rows[0]] = self.names[channel_types.JOIN.join(kinds)]
         qubits[rows[0], : len(together)] = together
 
     def _after(self, previous: Moment | None, qubits: np.ndarray) -> np.ndarray:
         if previous is None:
-            return np.full(len(qubits), self.contexts[f"after {names.PREP}"])
-        labels = self._layout._labels
-        before = [gates.KINDS[k] if k < len(gates.KINDS) else "" for k in gates.KIND[previous.gate]]
+            return np.full(len(qubits), self.contexts[f"after {channel_types.PREP}"])
+        labels = self._device.labels
+        before = [previous.table[number].name for number in previous.operation.tolist()]
         for a, b in previous.pairs.tolist():
             before[a] = before[b] = f"{before[a]} {labels[a]} {labels[b]}"
         numbers = []
@@ -121,18 +123,18 @@ class Assigner:
             numbers.append(
                 self.contexts["after " + ", ".join(each if len(set(each)) > 1 else each[:1])]
             )
-        return np.array(numbers)
+        return np.array(numbers, int)
 
     def _with_crosstalk(self, channels: Assigned, context: str) -> Assigned:
-        """Adds a channel on each coupler whose two qubits share none."""
+        """Adds a channel on each coupler whose two qubits each have one, and share none."""
         if not self._model.crosstalk:
             return channels
-        owner = np.zeros(len(self._each) + 1, dtype=int)  # The padding writes to the last entry.
+        owner = np.full(len(self._each) + 1, -1)  # The padding writes to the last entry.
         owner[channels.qubits] = np.arange(len(channels.name))[:, None]
-        couplers = self._layout._couplers
-        undriven = couplers[owner[couplers[:, 0]] != owner[couplers[:, 1]]]
+        first, second = owner[self._device.couplers].T
+        undriven = self._device.couplers[(first != second) & (first >= 0) & (second >= 0)]
         return Assigned(
-            np.append(channels.name, np.full(len(undriven), self.names[names.CROSSTALK])),
+            np.append(channels.name, np.full(len(undriven), self.names[channel_types.CROSSTALK])),
             np.vstack([channels.qubits, _padded(undriven)]),
             np.append(channels.context, np.full(len(undriven), self.contexts[context])),
         )

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aces_cirq._device import gates
-from aces_cirq._device.layout import qubit_label
-from aces_cirq._model import names
+from aces_cirq._device.layout_labels import qubit_label
+from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._util.errors import DataError, check_type, first_few
 
 if TYPE_CHECKING:
@@ -19,6 +18,18 @@ ONE_QUBIT = "single_qubit_rb_pauli_error_per_gate"
 READOUT = ("single_qubit_p00_error", "single_qubit_p11_error")
 CZ = "two_qubit_parallel_cz_gate_xeb_pauli_error_per_cycle"
 SQRT_ISWAP = "two_qubit_parallel_sqrt_iswap_gate_xeb_pauli_error_per_cycle"
+
+TWO_QUBIT = {"CZ": CZ, "CX": CZ, "ISWAP": SQRT_ISWAP}
+"""The metric that speaks for each two-qubit gate."""
+
+
+def metrics_of(kind: ChannelType) -> tuple[str, ...]:
+    """Returns the metrics that a channel's rate comes from, if Google has any."""
+    if kind.is_readout:
+        return READOUT
+    if kind.is_two_qubit_gate:
+        return (TWO_QUBIT[kind.name],) if kind.name in TWO_QUBIT else ()
+    return (ONE_QUBIT,)
 
 
 class CalibrationRates:
@@ -39,34 +50,31 @@ class CalibrationRates:
     def _value(self, metric: str, *qubits: str) -> float:
         return self._metrics.get(metric, {}).get(frozenset(qubits), np.nan)
 
-    def rate(self, gate: str, qubits: Sequence[str]) -> float:
-        """Returns a gate's total Pauli error, or M's flip probability; NaN if there is none."""
-        if gate == names.MEASURE:
-            return sum(self._value(metric, *qubits) for metric in READOUT) / 2
-        if gate in (*gates.CLASSES, names.IDLE):
-            return self._value(ONE_QUBIT, *qubits)
-        if gate in ("CZ", "CX"):
-            # Despite its name, Willow's metric is the error of the CZ alone.
-            return self._value(CZ, *qubits)
-        if gate == "ISWAP":
-            # A Sycamore cycle holds one square root of ISWAP and a gate on each qubit.
-            alone = self._value(SQRT_ISWAP, *qubits) - sum(
-                self._value(ONE_QUBIT, q) for q in qubits
-            )
-            return float(1 - (1 - np.maximum(alone, 0)) ** 2)
-        return np.nan
+    def targets(self, kind: ChannelType) -> list[frozenset[str]]:
+        """Returns the qubits, or pairs, for which there is a value of a gate's first metric."""
+        return list(self._metrics.get(metrics_of(kind)[0], ()))
 
-    def require(self, gate: str, targets: Sequence[Sequence[str]]) -> np.ndarray:
+    def rate(self, kind: ChannelType, qubits: Sequence[str]) -> float:
+        """Returns a gate's total Pauli error, or M's flip probability; NaN if there is none."""
+        metrics = metrics_of(kind)
+        # Despite its name, Willow's metric for CZ is the error of the CZ alone.
+        rate = float(np.mean([self._value(metric, *qubits) for metric in metrics] or np.nan))
+        if SQRT_ISWAP not in metrics:
+            return rate
+        # A Sycamore cycle holds one square root of ISWAP and a gate on each qubit.
+        half = rate - sum(self._value(ONE_QUBIT, qubit) for qubit in qubits)
+        return float(1 - (1 - np.maximum(half, 0)) ** 2)
+
+    def require(self, kind: ChannelType, targets: Sequence[Sequence[str]]) -> np.ndarray:
         """Returns a gate's rate on each target, and raises if any is missing or absurd."""
-        rates = np.array([self.rate(gate, qubits) for qubits in targets])
+        rates = np.array([self.rate(kind, qubits) for qubits in targets])
         bad = [
             " ".join(qubits) for qubits, r in zip(targets, rates, strict=True) if not 0 <= r < 0.5
         ]
         if bad:
-            needs = {names.MEASURE: " and ".join(READOUT), "CZ": CZ, "CX": CZ, "ISWAP": SQRT_ISWAP}
             raise DataError(
-                f"The calibration has no {needs.get(gate, ONE_QUBIT)} from 0 to 0.5 for {gate} on "
-                f"{first_few(bad)}. Use the calibration of this device, or leave these qubits out "
-                "with layout.subset."
+                f"The calibration has no {' and '.join(metrics_of(kind)) or 'metric'} from 0 to "
+                f"0.5 for {kind.name} on {first_few(bad)}. Use the calibration of this device, or "
+                "leave these qubits out with layout.subset."
             )
         return rates

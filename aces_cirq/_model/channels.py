@@ -8,19 +8,22 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from aces_cirq._device import gates
-from aces_cirq._experiment.moments import Circuits, Moment, stages_of
-from aces_cirq._linalg.dissection import ranges
-from aces_cirq._model import names
+from aces_cirq._device.operations import IDLE
+from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
+from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
+from aces_cirq._model.channel_types import ChannelType, channel_types
 from aces_cirq._model.model import Model
 from aces_cirq._pauli import algebra, batch, propagation
+from aces_cirq._pauli.stages import Program, Stages, compile_program
+from aces_cirq._util.arrays import number_rows, ranges, text_column
 from aces_cirq._util.errors import DesignError
 from aces_cirq._util.limits import MAX_PARAMETERS
 
@@ -29,10 +32,14 @@ from aces_cirq._util.limits import MAX_PARAMETERS
 class Family:
     """The channels of one name. They are consecutive, and so are their slots."""
 
-    name: str
-    size: int
+    type: ChannelType
     channels: slice
     slots: slice
+
+    @property
+    def size(self) -> int:
+        """The number of qubits of each channel."""
+        return self.type.size
 
     def view(self, per_slot: np.ndarray) -> np.ndarray:
         """Returns the family's part of an array over slots, with one channel a row."""
@@ -40,19 +47,6 @@ class Family:
 
     def __len__(self) -> int:
         return int(self.channels.stop - self.channels.start)
-
-
-def number_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers the distinct rows of an integer table in order, and finds the first of each."""
-    key, room = np.zeros(len(table), dtype=np.int64), 2**62
-    for column in table.T:
-        low = int(column.min(initial=0))
-        span = int(column.max(initial=0)) - low + 1
-        if span > room:
-            key, room = np.unique(key, return_inverse=True)[1], 2**62 // len(table)
-        key, room = key * span + (column - low), room // span
-    _, first, number = np.unique(key, return_index=True, return_inverse=True)
-    return number, first
 
 
 class Channels:
@@ -67,6 +61,8 @@ class Channels:
         qubits: (channels, 4) each channel's qubits, padded with -1.
         size: each channel's number of qubits.
         start: each channel's first slot, and the number of slots at the end.
+        is_gate, is_readout, is_crosstalk, is_prep, is_spam, is_joint: as each one's type says.
+        types: the type of any name.
         families: the runs of channels with one name. Preparation is last.
         layers: the label of each distinct moment, by its `layer_key`.
         stage_moments: the ideal gates of each stage.
@@ -75,16 +71,18 @@ class Channels:
 
     def __init__(self, circuits: Circuits, model: Model) -> None:
         self.circuits, self.model = circuits, model
-        by_layer = model.context == "layer" or model.crosstalk
+        self.types = channel_types(circuits.device.operations)
+        # Other tools' circuits seldom repeat a moment, so their crosstalk is not told by layer.
+        by_layer = model.context == "layer" or (model.crosstalk and circuits.twirl != UNTWIRLED)
         self.layers = layer_labels(circuits.moments) if by_layer else {}
-        assigner = Assigner(circuits.layout, model)
-        self.stage_moments = [Moment.uniform(circuits.num_qubits, gates.IDLE)] * 2
+        assigner = Assigner(circuits.device, model)
+        self.stage_moments = [Moment.of(circuits.device, IDLE)] * 2
         assigned = [assigner.preparation(), assigner.measurement()]
         stage_of: dict[tuple[int, int], int] = {}
         self._sequences = []
         for sequence in circuits.sequences:
             now = sequence.tolist()
-            before = [-1, *now] if model.context == "previous" else [-1] * len(now)
+            before = _previous(now, circuits) if model.context == "previous" else [-1] * len(now)
             pairs = list(zip(now, before, strict=False))
             for pair in dict.fromkeys(pairs):
                 if pair not in stage_of:
@@ -98,7 +96,7 @@ class Channels:
         self._number(assigned, list(assigner.names), list(assigner.contexts))
 
     def _number(self, assigned: list[Assigned], known: list[str], contexts: list[str]) -> None:
-        ordered = sorted(known, key=names.order)
+        ordered = sorted(known, key=lambda name: self.types[name].rank)
         rank = np.array([ordered.index(name) for name in known])
         name = rank[np.concatenate([part.name for part in assigned])]
         qubits = np.concatenate([part.qubits for part in assigned])
@@ -113,11 +111,15 @@ class Channels:
         check_parameters(int(self.start[-1]))
         edges = [*np.unique(name[first], return_index=True)[1].tolist(), len(first)]
         self.families = [
-            Family(
-                self.name[a], int(self.size[a]), slice(a, b), slice(*self.start[[a, b]].tolist())
-            )
-            for a, b in zip(edges, edges[1:], strict=False)
+            Family(self.types[self.name[a]], slice(a, b), slice(*self.start[[a, b]].tolist()))
+            for a, b in itertools.pairwise(edges)
         ]
+        self.is_gate = self.where(lambda each: each.is_gate)
+        self.is_readout = self.where(lambda each: each.is_readout)
+        self.is_crosstalk = self.where(lambda each: each.is_crosstalk)
+        self.is_prep = self.where(lambda each: each.is_prep)
+        self.is_spam = self.is_readout | self.is_prep
+        self.is_joint = self.where(lambda each: each.is_joint)
 
     def __len__(self) -> int:
         return len(self.name)
@@ -142,9 +144,17 @@ class Channels:
         """Returns whether each channel has any of the slots in a mask."""
         return np.logical_or.reduceat(slots, self.start[:-1])
 
-    def where(self, test: Callable[[str], bool]) -> np.ndarray:
-        """Returns whether each channel's name passes a test."""
-        return np.repeat([test(f.name) for f in self.families], [len(f) for f in self.families])
+    def where(self, test: Callable[[ChannelType], bool]) -> np.ndarray:
+        """Returns whether each channel's type passes a test."""
+        return np.repeat([test(f.type) for f in self.families], [len(f) for f in self.families])
+
+    def type_of(self, channel: int | np.integer) -> ChannelType:
+        """Returns one channel's type."""
+        return self.types[self.name[channel]]
+
+    def slots_of(self, channel: int | np.integer) -> slice:
+        """Returns one channel's slots."""
+        return slice(*self.start[channel : channel + 2].tolist())
 
     def per_family(self, local: Callable[[Family], np.ndarray]) -> sparse.csr_array:
         """Returns the block-diagonal matrix that applies `local(family)` to each channel."""
@@ -163,7 +173,7 @@ class Channels:
     @functools.cached_property
     def qubit_labels(self) -> np.ndarray:
         """Each channel's qubits as the tables write them."""
-        first = np.array([*self.circuits.layout._labels, ""], dtype=object)
+        first = np.array([*self.circuits.device.labels, ""], dtype=object)
         later = np.array([*(" " + label for label in first[:-1]), ""], dtype=object)
         return first[self.qubits[:, 0]] + later[self.qubits[:, 1:]].sum(axis=1)
 
@@ -194,14 +204,14 @@ class Channels:
         ]
 
     @functools.cached_property
-    def stages(self) -> propagation.Stages:
+    def stages(self) -> Stages:
         """The gates of each stage."""
         return stages_of(self.stage_moments)
 
     @functools.cached_property
-    def program(self) -> propagation.Program:
+    def program(self) -> Program:
         """Each circuit from preparation to measurement, with its repetition folded."""
-        return propagation.compile_program(self.stages, self._sequences)
+        return compile_program(self.stages, self._sequences)
 
     @functools.cached_property
     def _incidence(self) -> sparse.csr_array:
@@ -213,27 +223,40 @@ class Channels:
         channel = np.repeat(channel.astype(np.int32), sizes)
         digit = (4 ** (self.size[channel] - 1 - position)).astype(np.int16)
         row = (stage * n + self.qubits[channel, position]).astype(np.int32)
+        reached = ~self.types.table.noiseless[self.stages.operation].ravel()[row]
         return sparse.csr_array(
-            (digit, (row, channel)), shape=(n * len(self.stage_channels), len(self))
+            (digit[reached], (row[reached], channel[reached])),
+            shape=(n * len(self.stage_channels), len(self)),
         )
 
-    def trace(
-        self, circuit: np.ndarray, paulis: batch.Paulis, active: np.ndarray | None = None
-    ) -> propagation.Trace:
-        """Follows each Pauli through its circuit. Counts the `active` channels, or else all."""
+    def visits(
+        self,
+        circuit: np.ndarray,
+        paulis: batch.Paulis,
+        records: sparse.csr_array | None,
+        active: np.ndarray | None = None,
+    ) -> sparse.csr_array:
+        """Returns (flows, slots), some flows' visits to the `active` channels, or else all.
+
+        `paulis` and `records` are as `Flows.start` gives them.
+        """
         incidence = self._incidence
         if active is not None and not active.all():
             incidence = incidence.copy()
             incidence.data *= active[incidence.indices]
             incidence.eliminate_zeros()
-        return propagation.propagate(
-            self.stages, self.program, circuit, paulis, incidence, self.start
+        return propagation.count_visits(
+            self.stages, self.program, circuit, paulis, records, incidence, self.start
         )
 
 
-def text_column(texts: np.ndarray, rows: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    """Returns `texts[rows]` as a column, checking each distinct text once."""
-    return pd.Series(texts, dtype=str).array.take(rows)
+def _previous(sequence: list[int], circuits: Circuits) -> list[int]:
+    """Returns, for each moment, the last one before it that took time, or -1."""
+
+    def latest(earlier: int, now: int) -> int:
+        return now if circuits.moments[now].takes_time else earlier
+
+    return list(itertools.accumulate(sequence, latest, initial=-1))
 
 
 def check_parameters(count: int) -> None:

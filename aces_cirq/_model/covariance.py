@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._experiment.settings import Lines, Rows
+from aces_cirq._experiment.flows import Flows
+from aces_cirq._experiment.settings import Readings
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import batch
 
@@ -13,31 +14,31 @@ _LARGEST_LOG = 30.0  # Far beyond any signal, and far from overflow.
 
 
 class Covariance:
-    """The covariance of b = -log(circuit eigenvalue) between lines, for any noise.
+    """The covariance of b = -log(circuit eigenvalue) between readings, for any noise.
 
-    Rows P and Q of one setting with S shots have covariance (exp(b_P + b_Q - b_PQ) - 1) / S, which
+    Flows P and Q of one setting with S shots have covariance (exp(b_P + b_Q - b_PQ) - 1) / S, which
     is zero unless their paths meet. The products PQ are propagated once, here.
 
     Args:
         channels: the channels that the noise is given on.
-        rows: the design's rows.
-        counts: (rows, slots) the rows' visits to `channels`.
-        lines: the lines. Those of one setting share their shots.
+        flows: the experiment's flows.
+        visits: (flows, slots) their visits to `channels`.
+        readings: the readings. Those of one setting share their shots.
         active: which channels may have noise. By default, all.
 
     Attributes:
-        later, earlier: the pairs of lines whose paths may meet.
+        later, earlier: the pairs of readings whose paths may meet.
     """
 
     def __init__(
         self,
         channels: Channels,
-        rows: Rows,
-        counts: sparse.csr_array,
-        lines: Lines,
+        flows: Flows,
+        visits: sparse.csr_array,
+        readings: Readings,
         active: np.ndarray | None = None,
     ) -> None:
-        self._counts, self._row = counts, lines.row
+        self._visits, self._flow = visits, readings.flow
         active = np.ones(len(channels), bool) if active is None else active
         qubits = channels.qubits[channels.of_slot]
         present = (qubits >= 0) & active[channels.of_slot, None]
@@ -45,29 +46,32 @@ class Covariance:
         support = batch.from_entries(
             present.sum(axis=1), qubits[present], np.ones(present.sum()), n
         )
-        touched = (counts.astype(bool) @ support.astype(bool))[lines.row]
-        place = touched.indices + n * lines.setting.astype(np.int64)[batch.row_of_entries(touched)]
+        touched = (visits.astype(bool) @ support.astype(bool))[readings.flow]
+        place = (
+            touched.indices + n * readings.setting.astype(np.int64)[batch.row_of_entries(touched)]
+        )
         if len(place) and place.max() > 4 * len(place):
             place = np.unique(place, return_inverse=True)[1]
-        shape = (len(lines), int(place.max(initial=0)) + 1)
+        shape = (len(readings), int(place.max(initial=0)) + 1)
         touched = sparse.csr_array((touched.data, place, touched.indptr), shape=shape)
         meeting = sparse.tril(touched @ touched.T, k=-1, format="coo")
         self.later, self.earlier = meeting.row, meeting.col
 
-        first, second = lines.row[self.later], lines.row[self.earlier]
-        keys = batch.tagged(rows.keys[first] ^ rows.keys[second], rows.circuit[first])
-        self._product = rows.find(keys)
+        first, second = readings.flow[self.later], readings.flow[self.earlier]
+        keys = batch.tagged(flows.keys[first] ^ flows.keys[second], flows.circuit[first])
+        self._product = flows.find(keys)
         new = np.flatnonzero(self._product < 0)
         _, example, number = np.unique(keys[new], return_index=True, return_inverse=True)
-        self._product[new] = len(rows) + number
+        self._product[new] = len(flows) + number
         first, second = first[new[example]], second[new[example]]
-        products = batch.multiply(rows.inputs[first], rows.inputs[second])
-        self._product_counts = channels.trace(rows.circuit[first], products, active).counts
+        self._product_visits = channels.visits(
+            flows.circuit[first], *flows.start_of_products(first, second), active
+        )
 
     def matrix(self, logs: np.ndarray, shots: np.ndarray) -> sparse.csr_array:
-        """Returns the covariance for some noise, given each line's shots."""
-        b = np.concatenate([self._counts @ logs, self._product_counts @ logs])
-        own = b[self._row]
+        """Returns the covariance for some noise, given each reading's shots."""
+        b = np.concatenate([self._visits @ logs, self._product_visits @ logs])
+        own = b[self._flow]
         shared = own[self.later] + own[self.earlier] - b[self._product]
         between = np.expm1(np.minimum(shared, _LARGEST_LOG))
         between /= np.maximum(shots[self.later], shots[self.earlier])

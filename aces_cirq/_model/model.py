@@ -6,8 +6,9 @@ import dataclasses
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from aces_cirq._device.layout import Layout, check_groups, qubit_label
-from aces_cirq._util.errors import DesignError, check_choice, check_type
+from aces_cirq._device.device import Device
+from aces_cirq._device.layout_labels import check_groups, qubit_label
+from aces_cirq._util.errors import DesignError, check_choice, check_flag, check_type
 
 if TYPE_CHECKING:
     import cirq
@@ -43,8 +44,7 @@ class Model:
         tie: str | Iterable[str] = (),
     ) -> None:
         check_choice("context", context, CONTEXTS)
-        if crosstalk not in (True, False):
-            raise DesignError(f"crosstalk={crosstalk!r} is not valid. Give True or False.")
+        check_flag("crosstalk", crosstalk)
         ties = list(tie) if _is_collection(tie) else [tie]
         for name in ties:
             check_choice("tie", name, TIES)
@@ -73,14 +73,13 @@ def changed(model: Model, **fields: Any) -> Model:
     return Model(**(dataclasses.asdict(model) | fields))
 
 
-def group_indices(model: Model, layout: Layout) -> list[list[int]]:
+def group_indices(model: Model, device: Device) -> list[list[int]]:
     """Returns each group's sorted qubit indices. Raises for a qubit that the layout lacks."""
-    return sorted(sorted(layout._index(label) for label in group) for group in model.groups)
+    return sorted(sorted(device.index(label) for label in group) for group in model.groups)
 
 
-def with_layout_groups(model: Model, layout: Layout) -> Model:
-    """Checks a user's layout and model, and adds the groups that the layout declares."""
-    check_type("layout", layout, Layout, "Get one from load_layout or Layout.from_device.")
+def with_layout_groups(model: Model, device: Device) -> Model:
+    """Checks a user's model, and adds the groups that the layout declares."""
     check_type("model", model, Model, "Write, for example, Model(context='layer').")
-    groups = {*layout._groups, *map(tuple, group_indices(model, layout))}
-    return changed(model, groups=[[layout._labels[q] for q in group] for group in groups])
+    groups = {*device.groups, *map(tuple, group_indices(model, device))}
+    return changed(model, groups=[[device.labels[q] for q in group] for group in groups])

@@ -6,7 +6,6 @@ import functools
 
 import numpy as np
 
-from aces_cirq._device import gates
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
@@ -17,11 +16,11 @@ _ROUNDING = 1e-15
 def gate_lines(moment: Moment) -> list[str]:
     """Returns a moment's ideal gates."""
     lines = []
-    for gate in np.unique(moment.gate[~np.isin(moment.gate, (gates.IDLE, gates.SECOND))]):
-        qubits = np.flatnonzero(moment.gate == gate)
-        if gate > gates.IDLE:
-            qubits = np.stack([qubits, moment.partner[qubits]], axis=1).ravel()
-        lines.append(f"{gates.stim_names()[gate]} {' '.join(map(str, qubits.tolist()))}")
+    for number in np.unique(moment.operation).tolist():
+        entry, first = moment.table[number], np.flatnonzero(moment.operation == number)
+        qubits = np.stack([first, moment.partner[first]], axis=1)
+        for name, places in entry.stim_gates if entry.native else ():
+            lines.append(f"{name} {' '.join(map(str, qubits[:, places].ravel().tolist()))}")
     return lines
 
 

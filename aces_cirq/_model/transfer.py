@@ -8,10 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._linalg.dissection import ranges
-from aces_cirq._model import names
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
+from aces_cirq._util.arrays import ranges
 from aces_cirq._util.errors import DesignError, first_few
 
 
@@ -27,7 +26,7 @@ def transfer_matrix(source: Channels, target: Channels) -> tuple[sparse.csr_arra
     and a group takes its members'. Missing crosstalk is zero.
     """
     # A layer's number depends on the design, so go by its gates.
-    same_qubits = source.circuits.layout._labels == target.circuits.layout._labels
+    same_qubits = source.circuits.device.labels == target.circuits.device.labels
     layers = source.layers if same_qubits else {}
     renamed = {label: layers.get(key, "") for key, label in target.layers.items()}
 
@@ -39,10 +38,10 @@ def transfer_matrix(source: Channels, target: Channels) -> tuple[sparse.csr_arra
     found, widths = np.flatnonzero(twin >= 0), np.diff(target.start)
     rows = [ranges(target.start[found], widths[found])]
     columns = [ranges(source.start[twin[found]], widths[found])]
-    missing = (twin < 0) & target.where(lambda name: name != names.CROSSTALK)
-    for channel in np.flatnonzero(missing & target.where(names.is_joint)):
-        members, qubits = names.members(target.name[channel]), target.qubit_labels[channel].split()
-        parts = [find(name, " ".join(qubits[s]), target.context[channel]) for name, s in members]
+    missing = (twin < 0) & ~target.is_crosstalk
+    for channel in np.flatnonzero(missing & target.is_joint):
+        members, qubits = target.type_of(channel).members, target.qubit_labels[channel].split()
+        parts = [find(m.name, " ".join(qubits[s]), target.context[channel]) for m, s in members]
         missing[channel] = min(parts) < 0
         for part, (_, span) in zip(parts, members, strict=True):
             code = algebra.codes(algebra.letters(len(qubits))[:, span]) * (part >= 0)

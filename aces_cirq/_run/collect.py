@@ -10,12 +10,14 @@ from pathlib import Path
 import cirq
 import pandas as pd
 
+from aces_cirq._data.tally import Tally
 from aces_cirq._design.design import Design
+from aces_cirq._model.equations import equations_of
 from aces_cirq._run import directory, samplers
-from aces_cirq._run.jobs import plan_run
-from aces_cirq._run.load import read_finished
-from aces_cirq._run.tally import Tally
+from aces_cirq._run.load import finished_shots
+from aces_cirq._run.schedule import schedule_run
 from aces_cirq._util.errors import DataError, warn
+from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
 
 
@@ -42,44 +44,49 @@ def collect(
 
     Returns:
         The estimates. Their `std_error` includes the scatter from twirl to twirl, and `run_order`
-        is the place of each line's setting in the run.
+        is the place of each row's setting in the run.
 
     Raises:
         DesignError: An argument is not valid, or there are too few shots.
         DataError: A job's results cannot be used, or `run_dir` holds another run or is in use.
     """
     samplers.check_sampler(sampler)
-    path = None if run_dir is None else directory.as_path("run_dir", run_dir)
-    twirler, plan = plan_run(design, shots, twirls, seed)
-    kind = samplers.kind_of(sampler)
+    path = None if run_dir is None else as_path("run_dir", run_dir)
+    equations = equations_of(design)
+    twirler, schedule = schedule_run(equations, shots, twirls, seed)
+    kind, tally = samplers.kind_of(sampler), Tally(equations.experiment)
     if kind == "device":
         samplers.check_for_engine(twirler)
     with contextlib.ExitStack() as stack:
-        if path is None:
-            store, tally, kinds = None, Tally(design, plan), set[str]()
-            remedy = "Nothing is kept: give run_dir= to keep finished jobs and resume from them."
-        else:
-            store = stack.enter_context(
-                directory.writing(path, twirler, plan, any_seed=seed is None)
+        store, finished = None, set()
+        remedy = "Nothing is kept: give run_dir= to keep finished jobs and resume from them."
+        if path is not None:
+            writing = directory.writing(path, equations, twirler, schedule, any_seed=seed is None)
+            store = stack.enter_context(writing)
+            schedule = store.schedule
+            for job, taken in finished_shots(store):
+                tally.add(taken)
+                finished.add(job)
+            _check_same_kind(
+                path, {s.sampler for each in tally.sources.values() for s in each}, kind
             )
-            plan, (tally, kinds) = store.plan, read_finished(store)
-            _check_same_kind(path, kinds, kind)
             remedy = f"Finished jobs are kept in {path}, and the same call resumes from there."
-        runner, waiting = samplers.Runner(sampler, twirler, remedy), tally.missing
+        runner = samplers.Runner(sampler, twirler, remedy)
+        waiting = [job for job in schedule.jobs if job not in finished]
         bar = stack.enter_context(progress("Collecting", len(waiting), "jobs"))
         for setting, jobs in itertools.groupby(waiting, lambda job: job.setting):
             if store is None:
-                drawn = twirler.draw(setting, plan.twirls, plan.seed)
+                drawn = twirler.draw(setting, schedule.twirls_of[setting], schedule.seed)
             else:
                 drawn = store.draw_twirls(setting)
             for job in jobs:
-                packed = runner.run(job, drawn, plan.key(job))
+                bits, source = runner.run(job, drawn, schedule.key(job))
+                taken = schedule.shots_of(job, bits, drawn, source)
                 if store is not None:
-                    store.write_shots(job, packed, kind)
-                tally.add(job, drawn, packed)
-                kinds.add(kind)
+                    store.write_shots(job, taken)
+                tally.add(taken)
                 bar.update()
-    return tally.estimates(simulated="simulator" in kinds)
+    return tally.estimates(schedule.seed, schedule.order)
 
 
 def _check_same_kind(path: Path, stored: set[str], kind: str) -> None:

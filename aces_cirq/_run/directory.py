@@ -8,39 +8,33 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import io
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import filelock
 import numpy as np
 
+from aces_cirq._data.provenance import Source
+from aces_cirq._data.shots import Shots, Twirls
 from aces_cirq._design import storage
-from aces_cirq._device import gates
+from aces_cirq._device.operations import CLIFFORDS
+from aces_cirq._model.equations import Equations
 from aces_cirq._run.balance import MAX_TWIRLS
-from aces_cirq._run.jobs import Job, Plan
-from aces_cirq._run.twirl import Twirler, Twirls
+from aces_cirq._run.schedule import Job, Schedule
+from aces_cirq._run.twirl import Twirler
+from aces_cirq._util import archive
 from aces_cirq._util.atomic import write_atomically
-from aces_cirq._util.errors import DataError, DesignError
+from aces_cirq._util.errors import DataError, check_format
 from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util.paths import as_path
 from aces_cirq._util.text import read_text
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "run.json"
 
 _LOCK = "run.lock"
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
-
-
-def as_path(name: str, value: object) -> Path:
-    """Returns an argument as a path."""
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
-        raise DesignError(f"{name}={value!r} is not valid. Give the path of a directory.")
-    return Path(value).expanduser()
 
 
 def is_run_directory(directory: str | os.PathLike[str]) -> bool:
@@ -48,7 +42,7 @@ def is_run_directory(directory: str | os.PathLike[str]) -> bool:
     return os.path.isfile(as_path("directory", directory) / MANIFEST)
 
 
-def read_plan(path: Path) -> Plan:
+def read_schedule(path: Path) -> Schedule:
     """Reads a directory's manifest."""
     file = path / MANIFEST
     if not is_run_directory(path):
@@ -59,33 +53,41 @@ def read_plan(path: Path) -> Plan:
     text = read_text(file, MAX_FILE_BYTES)
     try:
         stored = json.loads(text)
-        if (version := stored["format"]) == FORMAT:
-            jobs = tuple(Job(**job) for job in stored["jobs"])
-            plan = Plan(stored["design"], stored["shots"], stored["twirls"], stored["seed"], jobs)
-            _check_manifest(plan)
-            return plan
+        check_format(file, stored["format"], FORMAT)
+        jobs = tuple(Job(**job) for job in stored["jobs"])
+        schedule = Schedule(
+            stored["design"], stored["shots"], stored["twirls"], stored["seed"], jobs
+        )
+        _check_manifest(schedule)
+    except DataError:
+        raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise DataError(f"{file} is damaged ({error!r}). Restore it from a copy.") from None
-    raise DataError(
-        f"{file} has format {version}, and this release reads format {FORMAT}. Upgrade aces_cirq."
-    )
+    return schedule
 
 
-def _check_manifest(plan: Plan) -> None:
-    numbers = [plan.shots, plan.twirls, plan.seed]
-    numbers += [value for job in plan.jobs for name, value in vars(job).items() if name != "name"]
+def _check_manifest(schedule: Schedule) -> None:
+    numbers = [schedule.shots, schedule.twirls, schedule.seed]
+    numbers += [
+        value for job in schedule.jobs for name, value in vars(job).items() if name != "name"
+    ]
     if any(type(number) is not int or number < 0 for number in numbers):
         raise ValueError("a count is not a whole number")
-    names = {job.name for job in plan.jobs}
-    if len(names) < len(plan.jobs) or not all(map(str.isalnum, names)):
+    names = {job.name for job in schedule.jobs}
+    if len(names) < len(schedule.jobs) or not all(map(str.isalnum, names)):
         raise ValueError("a job's name is not valid")
     covered: dict[tuple[int, int, int], int] = {}
-    for job in plan.jobs:
+    for job in schedule.jobs:
         part = job.setting, job.part, job.repetitions
         if job.first_twirl != covered.get(part, 0) or not job.shots:
             raise ValueError(f"{job.name} does not follow the job before it")
         covered[part] = job.span.stop
-    if set(covered.values()) != {plan.twirls} or plan.twirls % 2 or plan.twirls > MAX_TWIRLS:
+    counts = schedule.twirls_of
+    whole = all(end == counts[setting] for (setting, _, _), end in covered.items())
+    balanced = not any(count % 2 for count in counts.values())
+    if not (
+        whole and balanced and max(counts.values(), default=-1) == schedule.twirls <= MAX_TWIRLS
+    ):
         raise ValueError("the jobs do not cover the twirls")
 
 
@@ -95,19 +97,22 @@ class RunDirectory:
 
     path: Path
     twirler: Twirler
-    plan: Plan
+    schedule: Schedule
 
     def twirls(self, setting: int) -> Twirls:
         """Reads a setting's twirls."""
-        file, count = self._twirls_file(setting), self.plan.twirls
-        slots, n = self.twirler.operations[0][setting], self.twirler.design._circuits.num_qubits
-        shapes = {"gates": (slots, count), "signs": (n, count), "flips": (n, count)}
+        file, count = self._twirls_file(setting), self.schedule.twirls_of[setting]
+        carriers, n = (
+            self.twirler.num_carriers[setting],
+            self.twirler.experiment.circuits.num_qubits,
+        )
+        shapes = {"gates": (carriers, count), "signs": (n, count), "flips": (n, count)}
         try:
             arrays = _read_arrays(file, self._twirls_key(setting), shapes)
             twirls = Twirls(*(arrays[name] for name in shapes))
-            if twirls.gates.max() >= gates.IDLE or (twirls.signs | twirls.flips).max() > 1:
+            if twirls.gates.max() >= CLIFFORDS or (twirls.signs | twirls.flips).max() > 1:
                 raise ValueError("a value is out of range")
-        except _DAMAGE as error:
+        except archive.DAMAGE as error:
             raise DataError(
                 f"{file} is missing or damaged ({error}), and the shots of setting {setting} "
                 "cannot be read without it. Restore it from a copy."
@@ -121,7 +126,7 @@ class RunDirectory:
         """
         if (file := self._twirls_file(setting)).exists():
             return self.twirls(setting)
-        twirls = self.twirler.draw(setting, self.plan.twirls, self.plan.seed)
+        twirls = self.twirler.draw(setting, self.schedule.twirls_of[setting], self.schedule.seed)
         _write_arrays(file, self._twirls_key(setting), vars(twirls))
         return twirls
 
@@ -129,23 +134,25 @@ class RunDirectory:
         """Returns whether `collect` has finished a job."""
         return self._shots_file(job).exists()
 
-    def shots(self, job: Job) -> tuple[np.ndarray, str]:
-        """Reads a job's packed shots, and the kind of sampler that gave them."""
-        file, n = self._shots_file(job), self.twirler.design._circuits.num_qubits
+    def shots(self, job: Job, twirls: Twirls) -> Shots:
+        """Reads a job's shots."""
+        file, n = self._shots_file(job), self.twirler.experiment.circuits.num_qubits
         try:
             shape = job.twirls, n, -(-job.repetitions // 8)
-            arrays = _read_arrays(file, self.plan.key(job), {"bits": shape})
-            return arrays["bits"], str(arrays["sampler"])
-        except _DAMAGE as error:
+            arrays = _read_arrays(file, self.schedule.key(job), {"bits": shape})
+            # Format 1 has the kind of sampler alone.
+            told = {name: str(arrays[name]) for name in vars(Source()) if name in arrays}
+            return self.schedule.shots_of(job, arrays["bits"], twirls, Source(**told))
+        except archive.DAMAGE as error:
             raise DataError(
                 f"The shots of {job.name} in {file} are damaged ({error}). Restore the file from "
                 "a copy, or delete it so that collect runs that job again. The other jobs stay."
             ) from None
 
-    def write_shots(self, job: Job, packed: np.ndarray, sampler: str) -> None:
-        """Stores a job's packed shots, which finishes it."""
-        arrays = {"bits": packed, "sampler": np.array(sampler)}
-        _write_arrays(self._shots_file(job), self.plan.key(job), arrays)
+    def write_shots(self, job: Job, shots: Shots) -> None:
+        """Stores a job's shots, which finishes it."""
+        arrays = {"bits": shots.bits} | {k: np.array(v) for k, v in vars(shots.source).items()}
+        _write_arrays(self._shots_file(job), self.schedule.key(job), arrays)
 
     def _shots_file(self, job: Job) -> Path:
         return self.path / "shots" / f"{job.name}.npz"
@@ -154,23 +161,17 @@ class RunDirectory:
         return self.path / "twirls" / f"setting{setting:04}.npz"
 
     def _twirls_key(self, setting: int) -> str:
-        return f"setting{setting:04}_{self.plan.token}"
+        return f"setting{setting:04}_{self.schedule.token}"
 
 
 def _write_arrays(file: Path, key: str, arrays: dict[str, np.ndarray]) -> None:
-    buffer = io.BytesIO()
     # Random bits do not compress, and twirls have two of them in a byte.
-    save = np.savez if "bits" in arrays else np.savez_compressed
-    save(buffer, key=np.array(key), allow_pickle=False, **arrays)
-    write_atomically(file, buffer.getvalue())
+    content = archive.to_bytes({"key": np.array(key), **arrays}, compress="bits" not in arrays)
+    write_atomically(file, content)
 
 
 def _read_arrays(file: Path, key: str, shapes: Mapping[str, tuple]) -> dict[str, np.ndarray]:
-    with zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise ValueError("it is too large")
-    with np.load(file, allow_pickle=False) as stored:
-        arrays = dict(stored)
+    arrays = archive.read(file)
     if str(arrays["key"]) != key:
         raise ValueError(f"it holds {arrays['key']}, not {key}")
     for name, shape in shapes.items():
@@ -180,26 +181,28 @@ def _read_arrays(file: Path, key: str, shapes: Mapping[str, tuple]) -> dict[str,
 
 
 @contextlib.contextmanager
-def writing(path: Path, twirler: Twirler, plan: Plan, *, any_seed: bool) -> Iterator[RunDirectory]:
+def writing(
+    path: Path, equations: Equations, twirler: Twirler, schedule: Schedule, *, any_seed: bool
+) -> Iterator[RunDirectory]:
     """Starts the planned run in a directory, or takes up the same run there, as its only writer.
 
     Args:
         path: The directory. It is made if need be.
-        twirler: The design's.
-        plan: The run that the caller asks for.
+        equations, twirler: The design's.
+        schedule: The run that the caller asks for.
         any_seed: Whether a stored run with another seed counts as the same.
     """
     with _locked(path):
         if is_run_directory(path):
-            plan = _same_run(path, read_plan(path), plan, any_seed)
+            schedule = _same_run(path, read_schedule(path), schedule, any_seed)
         else:
-            _check_unused(path, plan)
-            write_atomically(path / storage.FILE_NAME, storage.design_to_bytes(twirler.design))
-            write_atomically(path / MANIFEST, _manifest(plan))
+            _check_unused(path, schedule)
+            write_atomically(path / storage.FILE_NAME, storage.design_to_bytes(equations))
+            write_atomically(path / MANIFEST, _manifest(schedule))
         for folder in ("shots", "twirls", "jobs"):
             for leftover in (path / folder).glob(".*.tmp"):  # From a writer that was killed.
                 leftover.unlink()
-        yield RunDirectory(path, twirler, plan)
+        yield RunDirectory(path, twirler, schedule)
 
 
 @contextlib.contextmanager
@@ -225,14 +228,14 @@ def _locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def _manifest(plan: Plan) -> str:
-    fields = {name: getattr(plan, name) for name in ("design", "shots", "twirls", "seed")}
+def _manifest(schedule: Schedule) -> str:
+    fields = {name: getattr(schedule, name) for name in ("design", "shots", "twirls", "seed")}
     head = json.dumps({"format": FORMAT, **fields, "jobs": []}, indent=1)
-    jobs = ",\n".join(f"  {json.dumps(vars(job))}" for job in plan.jobs)
+    jobs = ",\n".join(f"  {json.dumps(vars(job))}" for job in schedule.jobs)
     return head.replace("[]", f"[\n{jobs}\n ]") + "\n"
 
 
-def _same_run(path: Path, stored: Plan, asked: Plan, any_seed: bool) -> Plan:
+def _same_run(path: Path, stored: Schedule, asked: Schedule, any_seed: bool) -> Schedule:
     if stored.design != asked.design:
         raise DataError(
             f"{path} holds a run of a different design. Choose another directory, or resume with "
@@ -241,8 +244,8 @@ def _same_run(path: Path, stored: Plan, asked: Plan, any_seed: bool) -> Plan:
     names = ["shots", "twirls"] if any_seed else ["shots", "twirls", "seed"]
     if differ := [name for name in names if getattr(stored, name) != getattr(asked, name)]:
         theirs, ours = (
-            ", ".join(f"{name}={getattr(plan, name)}" for name in differ)
-            for plan in (stored, asked)
+            ", ".join(f"{name}={getattr(schedule, name)}" for name in differ)
+            for schedule in (stored, asked)
         )
         raise DataError(
             f"{path} holds a run with {theirs}, not {ours}. Give the same values to resume it, "
@@ -251,10 +254,10 @@ def _same_run(path: Path, stored: Plan, asked: Plan, any_seed: bool) -> Plan:
     return stored
 
 
-def _check_unused(path: Path, plan: Plan) -> None:
+def _check_unused(path: Path, schedule: Schedule) -> None:
     """Refuses to start a run among files that belong to another."""
     design = path / storage.FILE_NAME
-    if design.exists() and storage.fingerprint(storage.read_design(design)) != plan.design:
+    if design.exists() and storage.read_design(design).experiment.fingerprint != schedule.design:
         raise DataError(f"{path} holds a different design. Choose another directory.")
     if any(path.glob("shots/*.npz")) or any(path.glob("twirls/*.npz")):
         raise DataError(

@@ -5,15 +5,19 @@ from __future__ import annotations
 import dataclasses
 import functools
 import os
+from collections.abc import Iterator
 
 import pandas as pd
 
+from aces_cirq._data.shots import Shots
+from aces_cirq._data.tally import Tally
 from aces_cirq._design import storage
 from aces_cirq._design.design import Design
-from aces_cirq._run.directory import MANIFEST, RunDirectory, as_path, read_plan
-from aces_cirq._run.tally import Tally
+from aces_cirq._run.directory import MANIFEST, RunDirectory, read_schedule
+from aces_cirq._run.schedule import Job
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util.errors import DataError, first_few, warn
+from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
 
 
@@ -34,7 +38,7 @@ class Run:
     def __repr__(self) -> str:
         return (
             f"<Run on {self.design.layout.name}: {self.estimates.setting.nunique():,} of "
-            f"{len(self.design._settings):,} settings, {len(self.missing):,} jobs missing>"
+            f"{len(self.design.settings):,} settings, {len(self.missing):,} jobs missing>"
         )
 
 
@@ -49,17 +53,23 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
         DataError: There is no run, or a file cannot be used. The message names the job.
     """
     path = as_path("directory", directory)
-    plan = read_plan(path)
-    design = storage.read_design(path / storage.FILE_NAME)
-    settings = {job.setting for job in plan.jobs}
-    if storage.fingerprint(design) != plan.design or settings != set(range(len(design._settings))):
+    schedule = read_schedule(path)
+    equations = storage.read_design(path / storage.FILE_NAME)
+    experiment = equations.experiment
+    settings = {job.setting for job in schedule.jobs}
+    if experiment.fingerprint != schedule.design or settings != set(
+        range(len(experiment.settings))
+    ):
         raise DataError(
             f"{path / storage.FILE_NAME} is not the design of the run in {MANIFEST}. Restore both "
             "files from a copy."
         )
-    tally, kinds = read_finished(RunDirectory(path, Twirler(design), plan))
-    estimates = tally.estimates(simulated="simulator" in kinds)
-    missing = tuple(job.name for job in tally.missing)
+    tally, waiting = Tally(experiment), dict.fromkeys(schedule.jobs)
+    for job, shots in finished_shots(RunDirectory(path, Twirler(experiment), schedule)):
+        tally.add(shots)
+        del waiting[job]
+    estimates = tally.estimates(schedule.seed, schedule.order)
+    missing = tuple(job.name for job in waiting)
     if missing:
         if (path / "jobs").is_dir():
             remedy = f"Run them as {path / 'README.txt'} shows, and save the results in "
@@ -67,40 +77,35 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
         else:
             remedy = "Call collect again with this run_dir to finish them."
         warn(
-            f"{len(missing):,} of the {len(plan.jobs):,} jobs in {path} have no results: "
+            f"{len(missing):,} of the {len(schedule.jobs):,} jobs in {path} have no results: "
             f"{first_few(missing)}. The estimates cover {estimates.setting.nunique():,} of "
             f"{len(settings):,} settings. {remedy}"
         )
-    return Run(design, estimates, missing)
+    return Run(Design(equations), estimates, missing)
 
 
-def read_finished(store: RunDirectory) -> tuple[Tally, set[str]]:
-    """Counts every job that has results, and returns the kinds of sampler that gave them."""
-    tally, kinds = Tally(store.twirler.design, store.plan), set()
+def finished_shots(store: RunDirectory) -> Iterator[tuple[Job, Shots]]:
+    """Yields every job that has results, with its shots."""
     twirls = functools.lru_cache(maxsize=1)(store.twirls)
-    finished = [job for job in store.plan.jobs if store.has_shots(job)]
+    finished = [job for job in store.schedule.jobs if store.has_shots(job)]
     files = sorted(
         file
         for file in (store.path / "results").rglob("*")
         if file.name.lower().endswith((".json", ".json.gz")) and not file.name.startswith(".")
     )
-    sources = dict.fromkeys(finished, store.path / "shots")
+    files_of = dict.fromkeys(finished, store.path / "shots")
     with progress("Reading", len(finished) + len(files), "files") as bar:
         for job in finished:
-            packed, kind = store.shots(job)
-            tally.add(job, twirls(job.setting), packed)
-            kinds.add(kind)
+            yield job, store.shots(job, twirls(job.setting))
             bar.update()
         for file in files:
             from aces_cirq._run.offline import read_results  # Only these files need Cirq.
 
-            for job, drawn, packed in read_results(store, file):
-                if sources.setdefault(job, file) != file:
+            for job, shots in read_results(store, file):
+                if files_of.setdefault(job, file) != file:
                     raise DataError(
-                        f"{job.name} has results twice, in {sources[job]} and in {file}. Move one "
+                        f"{job.name} has results twice, in {files_of[job]} and in {file}. Move one "
                         "away, so that no shot is counted twice."
                     )
-                tally.add(job, drawn, packed)
-                kinds.add("unknown")
+                yield job, shots
             bar.update()
-    return tally, kinds

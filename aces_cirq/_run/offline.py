@@ -12,17 +12,19 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import cirq
-import numpy as np
 
+from aces_cirq._data.provenance import Source
+from aces_cirq._data.shots import Shots
 from aces_cirq._design.design import Design
+from aces_cirq._model.equations import equations_of
 from aces_cirq._run import results
-from aces_cirq._run.directory import RunDirectory, as_path, writing
-from aces_cirq._run.jobs import Job, plan_run
+from aces_cirq._run.directory import RunDirectory, writing
 from aces_cirq._run.programs import Points, Programs
-from aces_cirq._run.twirl import Twirls
+from aces_cirq._run.schedule import Job, schedule_run
 from aces_cirq._util.atomic import write_atomically
 from aces_cirq._util.errors import DataError
 from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
 from aces_cirq._util.text import read_text
 
@@ -76,20 +78,21 @@ def write_jobs(
         DataError: The directory holds another run, is in use or cannot be written.
     """
     path = as_path("directory", directory)
-    twirler, plan = plan_run(design, shots, twirls, seed)
-    programs, encode = Programs(design.layout), _Encoder()
-    with writing(path, twirler, plan, any_seed=seed is None) as store:
-        plan, draw = store.plan, functools.lru_cache(maxsize=1)(store.draw_twirls)
-        with progress("Writing", len(plan.jobs), "jobs") as bar:
-            for job in plan.jobs:
+    equations = equations_of(design)
+    twirler, schedule = schedule_run(equations, shots, twirls, seed)
+    programs, encode = Programs(equations.device), _Encoder()
+    with writing(path, equations, twirler, schedule, any_seed=seed is None) as store:
+        schedule, draw = store.schedule, functools.lru_cache(maxsize=1)(store.draw_twirls)
+        with progress("Writing", len(schedule.jobs), "jobs") as bar:
+            for job in schedule.jobs:
                 if not (file := path / "jobs" / f"{job.name}.json").exists():
                     moments = twirler.moments(job.setting)
                     points = Points.of(moments, draw(job.setting).gates[:, job.span])
-                    circuit = programs.symbolic(moments, plan.key(job))
+                    circuit = programs.symbolic(moments, schedule.key(job))
                     write_atomically(file, encode(circuit, points, job.repetitions))
                 bar.update()
-        total = sum(job.shots for job in plan.jobs)
-        readme = _README.format(name=design.layout.name, jobs=len(plan.jobs), shots=total)
+        total = sum(job.shots for job in schedule.jobs)
+        readme = _README.format(name=design.layout.name, jobs=len(schedule.jobs), shots=total)
         try:
             (path / "results").mkdir(exist_ok=True)
         except OSError as error:
@@ -132,28 +135,33 @@ def _object(cirq_type: str, field: str, items: Iterator[str]) -> str:
     return f'{{"cirq_type":"{cirq_type}","{field}":[{",".join(items)}]}}'
 
 
-def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, Twirls, np.ndarray]]:
-    """Yields the jobs whose results are in a file, with their twirls and packed shots.
+def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, Shots]]:
+    """Yields the jobs whose results are in a file, with their shots.
 
     The measurement key says which job a result belongs to, whatever the file is called.
     """
-    plan = store.plan
-    named = job = plan.by_key.get(f"{file.name.partition('.')[0]}_{plan.token}")
+    schedule = store.schedule
+    named = job = schedule.by_key.get(f"{file.name.partition('.')[0]}_{schedule.token}")
     try:
         found = collections.defaultdict(list)
         for result in results.flatten(_read_json(file)):
-            owners = filter(None, map(plan.by_key.get, results.records_of(result)))
+            owners = filter(None, map(schedule.by_key.get, results.records_of(result)))
             found[next(owners, named)].append(result)
         if not found:
             raise results.BadResults("the list of results is empty")
         for job, own in found.items():
             if job is None:
+                example = schedule.key(schedule.jobs[0])
                 raise results.BadResults(
-                    f"a result has no measurement key of this run, such as {plan.key(plan.jobs[0])}"
+                    f"a result has no measurement key of this run, such as {example}"
                 )
-            twirls, num_qubits = store.twirls(job.setting), len(store.twirler.design.layout._labels)
+            twirls, num_qubits = (
+                store.twirls(job.setting),
+                store.twirler.experiment.device.num_qubits,
+            )
             points = Points.of(store.twirler.moments(job.setting), twirls.gates[:, job.span])
-            yield job, twirls, results.from_sweep(own, job, points, plan.key(job), num_qubits)
+            bits = results.from_sweep(own, job, points, schedule.key(job), num_qubits)
+            yield job, schedule.shots_of(job, bits, twirls, Source(job_id=results.job_ids(own)))
     except results.BadResults as problem:
         raise DataError(
             f"The results{f' of {job.name}' if job else ''} in {file} cannot be used: {problem}. "

@@ -10,12 +10,11 @@ import cirq
 import numpy as np
 import sympy
 
-from aces_cirq._device import gates
-from aces_cirq._device.layout import Layout
-from aces_cirq._device.layout_gates import ISWAP_EXPONENTS
+from aces_cirq._device.device import Device
+from aces_cirq._device.operations import CLIFFORDS, one_qubit_tableaus
 from aces_cirq._experiment.moments import Moment
+from aces_cirq._experiment.to_cirq import cirq_gate
 
-_TWO_QUBIT = {"CZ": cirq.CZ, "CX": cirq.CNOT, "ISWAP": cirq.ISWAP}
 _VALUES = np.array([-0.5, 0.0, 0.5, 1.0], dtype=object)
 _CACHED_OPERATIONS = 2**17
 
@@ -30,7 +29,7 @@ def exponents() -> np.ndarray:
     turns = (0.0, 0.5, 1.0, -0.5)
     forms = [*itertools.product((0.0, 1.0), turns, [0.0]), *itertools.product([0.5], turns, turns)]
     unitaries = np.array([cirq.unitary(_phased_xz(*form)) for form in forms])
-    wanted = np.array([t.to_unitary_matrix(endian="big") for t in gates.tableaus()[: gates.IDLE]])
+    wanted = np.array([t.to_unitary_matrix(endian="big") for t in one_qubit_tableaus()])
     overlap = abs(np.einsum("gij,fij->gf", wanted.conj(), unitaries))
     return np.array(forms)[overlap.argmax(axis=1)]
 
@@ -53,7 +52,7 @@ class Points:
 
     @classmethod
     def of(cls, moments: list[Moment], twirled: np.ndarray) -> Points:
-        """Returns the points that turn a setting's moments into the (slots, twirls) gates."""
+        """Returns the points that turn a setting's moments into the (carriers, twirls) gates."""
         names = []
         for position, moment in enumerate(moments):
             names += _moment_names(position, _pattern(moment))
@@ -71,8 +70,8 @@ class Points:
 
 def _pattern(moment: Moment) -> bytes:
     """Returns, for each qubit, the letter of its gate's first symbol, or a dot if it has none."""
-    letters = np.where(_is_half_turn(moment.gate % gates.IDLE), ord("a"), ord("x"))
-    return np.where(moment.gate < gates.IDLE, letters, ord(".")).astype(np.uint8).tobytes()
+    letters = np.where(_is_half_turn(moment.operation % CLIFFORDS), ord("a"), ord("x"))
+    return np.where(moment.carriers, letters, ord(".")).astype(np.uint8).tobytes()
 
 
 @functools.lru_cache(maxsize=1024)
@@ -86,16 +85,10 @@ def _moment_names(position: int, pattern: bytes) -> list[str]:
 
 
 class Programs:
-    """Builds the circuits of one layout. Making a symbol is slow, so jobs share operations."""
+    """Builds the circuits of one device. Making a symbol is slow, so jobs share operations."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._qubits = layout.qubits
-        self._parts = {
-            gates.TWO_QUBIT[name]: [cirq.ISWAP ** ISWAP_EXPONENTS[part] for part in parts]
-            for name, parts in layout._composites.items()
-        }
-        for name, gate in _TWO_QUBIT.items():
-            self._parts.setdefault(gates.TWO_QUBIT[name], [gate])
+    def __init__(self, device: Device) -> None:
+        self._qubits = device.qubits
         self._symbolic = functools.lru_cache(_CACHED_OPERATIONS)(self._symbolic_operation)
         self._native = functools.lru_cache(256)(self._native_operations)
         self._fixed = [_phased_xz(*form) for form in exponents().tolist()]
@@ -116,14 +109,14 @@ class Programs:
         )
 
     def concrete(self, moments: list[Moment], twirled: np.ndarray, key: str) -> cirq.Circuit:
-        """Returns one twirl, from the gate in each of its slots."""
-        slots = iter(twirled.tolist())
+        """Returns one twirl, from the gate of each of its carriers."""
+        gates = iter(twirled.tolist())
         return self._circuit(
             moments,
             [
                 [
-                    self._fixed[next(slots)].on(self._qubits[qubit])
-                    for qubit in np.flatnonzero(moment.gate < gates.IDLE).tolist()
+                    self._fixed[next(gates)].on(self._qubits[qubit])
+                    for qubit in np.flatnonzero(moment.carriers).tolist()
                 ]
                 for moment in moments
             ],
@@ -135,7 +128,7 @@ class Programs:
     ) -> cirq.Circuit:
         result = []
         for moment, operations in zip(moments, one_qubit, strict=True):
-            first, *later = self._native(moment) if moment.is_two_qubit else [[]]
+            first, *later = self._native(moment) or [[]]
             result += [cirq.Moment.from_ops(*each) for each in ([*operations, *first], *later)]
         return cirq.Circuit.from_moments(*result, cirq.Moment(cirq.measure(*self._qubits, key=key)))
 
@@ -145,10 +138,16 @@ class Programs:
         return gate.on(self._qubits[qubit])
 
     def _native_operations(self, moment: Moment) -> list[list[cirq.Operation]]:
-        """Returns a moment's two-qubit gates, as one list for each native moment."""
-        sequences = [
-            [part.on(self._qubits[a], self._qubits[b]) for part in self._parts[moment.gate[a]]]
-            for a, b in moment.pairs.tolist()
-        ]
+        """Returns the gates that carry no twirl, as one list for each native moment."""
+        sequences = []
+        for first in np.flatnonzero(~moment.carriers & ~moment.waiting).tolist():
+            entry, qubits = moment.table[moment.operation[first]], (first, moment.partner[first])
+            parts = [
+                self._fixed[moment.table.number(name)] if entry.size == 1 else cirq_gate(name)
+                for name in entry.native
+            ]
+            sequences.append(
+                [p.on(*(self._qubits[q] for q in qubits[: entry.size])) for p in parts]
+            )
         columns = itertools.zip_longest(*sequences)
         return [[operation for operation in each if operation is not None] for each in columns]

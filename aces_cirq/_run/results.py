@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from aces_cirq._run.jobs import Job
+from aces_cirq._data.shots import pack_bits
 from aces_cirq._run.programs import Points
+from aces_cirq._run.schedule import Job
 from aces_cirq._util.errors import first_few
 
 
@@ -33,6 +34,11 @@ def records_of(result: cirq.Result) -> dict[str, np.ndarray]:
         return {str(key): np.asarray(bits) for key, bits in result.records.items()}
     except (IndexError, TypeError, ValueError):
         raise BadResults("a result's measurements are not a table of shots by qubits") from None
+
+
+def job_ids(results: list[cirq.Result]) -> str:
+    """Returns the service's names for the jobs behind some results, where it gave any."""
+    return " ".join(dict.fromkeys(str(each.job_id) for each in results if hasattr(each, "job_id")))
 
 
 def from_sweep(
@@ -113,4 +119,4 @@ def _packed(result: cirq.Result, job: Job, key: str, num_qubits: int) -> np.ndar
     ones = bits == 1
     if bits.dtype != bool and (wrong := ~ones & (bits != 0)).any():
         raise BadResults(f"a result holds the value {bits[wrong].tolist()[0]!r}, not 0 or 1")
-    return np.packbits(np.ascontiguousarray(ones.T), axis=1, bitorder="little")
+    return pack_bits(ones)

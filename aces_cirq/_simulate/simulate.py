@@ -11,10 +11,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from aces_cirq._design.design import Design, check_design
+from aces_cirq._data import provenance
+from aces_cirq._data.estimates import binomial_error, estimates_table
+from aces_cirq._design.design import Design
+from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._model import stim_text
-from aces_cirq._model.channels import Channels
-from aces_cirq._model.noise import PauliNoise, check_noise
+from aces_cirq._model.equations import equations_of
+from aces_cirq._model.noise import Noise
+from aces_cirq._model.pauli_noise import PauliNoise, noise_of
 from aces_cirq._pauli import batch
 from aces_cirq._simulate import workers
 from aces_cirq._simulate.stim_task import Part, Task
@@ -49,58 +53,55 @@ def simulate(
     Raises:
         DesignError: There are too few shots, or the noise lacks one of the design's gates.
     """
-    check_design(design)
-    check_noise(noise)
+    equations, known = equations_of(design), noise_of(noise)
+    experiment = equations.experiment
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise DesignError(
             f"executor is a {type(executor).__name__}. Give a concurrent.futures.Executor."
         )
-    allotted = design._settings.allot(shots)
+    allotted = experiment.settings.allot(shots)
     seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
-    tasks = _tasks(design, *noise._on(design._channels), allotted, whole_number("seed", seed))
-    large = executor is None and int(shots) * design._circuits.num_qubits >= _PARALLEL_WORK
-    pool = workers.every_core() if large else contextlib.nullcontext(executor)
-    lines = design._lines
-    flips = np.zeros(len(lines), dtype=np.int64)
+    tasks = _tasks(experiment, known.on(equations.channels), allotted, whole_number("seed", seed))
+    large = executor is None and int(shots) * experiment.device.num_qubits >= _PARALLEL_WORK
+    where = workers.every_core() if large else contextlib.nullcontext(executor)
+    readings = experiment.readings
+    flips = np.zeros(len(readings), dtype=np.int64)
     with (
-        pool as chosen,
+        where as chosen,
         contextlib.closing(workers.run(tasks, chosen)) as done,
         progress("Sampling", int(shots), "shots") as bar,
     ):
         for task, counts in done:
             for part, count in zip(task.parts, counts, strict=True):
-                flips[lines.span(part.setting)] += count
+                flips[readings.span(part.setting)] += count
                 bar.update(part.shots)
-    each = allotted[lines.setting]
+    each = allotted[readings.setting]
     eigenvalue = 1 - 2 * flips / each
-    frame = design._estimates(lines, eigenvalue, binomial_error(eigenvalue, each), each)
-    frame.attrs.update(origin="simulated", seed=int(seed))
+    frame = estimates_table(
+        experiment, readings, eigenvalue, binomial_error(eigenvalue, each), each
+    )
+    provenance.set_origin(frame, provenance.SIMULATED)
+    frame.attrs["seed"] = int(seed)
     return frame
 
 
-def binomial_error(eigenvalue: np.ndarray, shots: np.ndarray) -> np.ndarray:
-    """Returns the shot noise of an estimate. With no flip seen it is that of half a flip."""
-    return np.sqrt(np.maximum(1 - eigenvalue**2, 2 / shots) / shots)
-
-
-def _tasks(
-    design: Design, channels: Channels, logs: np.ndarray, allotted: np.ndarray, seed: int
-) -> Iterator[Task]:
-    n, settings, lines = design._circuits.num_qubits, design._settings, design._lines
+def _tasks(experiment: Experiment, noise: Noise, allotted: np.ndarray, seed: int) -> Iterator[Task]:
+    n, settings, readings = experiment.device.num_qubits, experiment.settings, experiment.readings
+    channels, logs = noise.channels, noise.logs
     most = max(_TASK_WORK // n, _LEAST_TASK_SHOTS)
 
     @functools.lru_cache(maxsize=64)
     def step(stage: int, weight: int) -> str:
         # Repetitions that come full circle commute with Pauli noise, so their channels compose.
-        noise = stim_text.noise_lines(channels, logs, channels.stage_channels[stage], weight)
-        return "\n".join(noise + stim_text.gate_lines(channels.stage_moments[stage]))
+        errors = stim_text.noise_lines(channels, logs, channels.stage_channels[stage], weight)
+        return "\n".join(errors + stim_text.gate_lines(channels.stage_moments[stage]))
 
     for circuit, own in itertools.groupby(range(len(settings)), settings.circuit.__getitem__):
         text = "\n".join(itertools.starmap(step, channels.program.steps(circuit)))
         parts: list[Part] = []
         room, streams = most, np.random.SeedSequence(seed, spawn_key=(int(circuit),))
         for setting in own:
-            outputs = _padded(design._trace.outputs[lines.row[lines.span(setting)]])
+            outputs = _padded(experiment.flows.outputs[readings.flow[readings.span(setting)]])
             left = int(allotted[setting])
             while left:
                 if not room:

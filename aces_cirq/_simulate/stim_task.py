@@ -19,7 +19,7 @@ class Part:
     Attributes:
         setting: its number.
         shots: how many.
-        outputs: (lines, weight) letter * qubits + qubit of each line's output, padded with 0.
+        outputs: (readings, weight) letter * qubits + qubit of each reading's output, padded with 0.
     """
 
     setting: int
@@ -38,7 +38,7 @@ class Task:
 
 
 def count_flips(task: Task) -> list[np.ndarray]:
-    """Returns, for each part and line, in how many shots the errors flipped its parity.
+    """Returns, for each part and reading, in how many shots the errors flipped its parity.
 
     Stim tracks each shot's Pauli error to the end of the circuit. A parity is flipped when that
     error anticommutes with the output, so the settings of a circuit can share a batch, each with

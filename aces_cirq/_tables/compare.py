@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from aces_cirq._device import gates
-from aces_cirq._device.layout import qubit_label
 from aces_cirq._device.layout_labels import position
+from aces_cirq._device.operations import IDENTITY
 from aces_cirq._fit.significance import discoveries
 from aces_cirq._model import calibration as metric
-from aces_cirq._model import names
-from aces_cirq._result import Result
+from aces_cirq._model import channel_types
 from aces_cirq._tables import totals
+from aces_cirq._tables.result_data import ResultData, channels_of, device_in, rows_where
 from aces_cirq._util.errors import DataError, warn
 
 if TYPE_CHECKING:
@@ -27,13 +26,13 @@ CALIBRATION_TOLERANCE = 0.1
 
 _GATE = ["gate", "qubits"]
 _MEAN = "mean"
-_READOUT = totals.WITH_PREP + names.MEASURE
+_READOUT = totals.WITH_PREP + channel_types.MEASURE
 _LOOSE = 5
 _STATUSES = ("worse", "better", "no change", "not determined", "only in a", "only in b")
 
 
 def compare(
-    a: Result | cirq_google.Calibration, b: Result | cirq_google.Calibration
+    a: ResultData | cirq_google.Calibration, b: ResultData | cirq_google.Calibration
 ) -> pd.DataFrame:
     """Tests which gates' error rates differ between two runs, or a run and a calibration.
 
@@ -45,7 +44,7 @@ def compare(
         b: The later result, or a calibration if `a` is none.
 
     Returns:
-        One line for each gate, the significant and largest changes first, with the columns gate,
+        One row for each gate, the significant and largest changes first, with the columns gate,
         qubits, context, error_rate_a, error_rate_b, change (b - a), std_error, p_value,
         significant and status: "worse", "better", "no change", "not determined", "only in a" or
         "only in b".
@@ -53,13 +52,13 @@ def compare(
     Raises:
         DataError: Neither is a result, or the calibration has no metric that can be compared.
     """
-    results = [each for each in (a, b) if isinstance(each, Result)]
-    if not results or not all(isinstance(each, Result | Mapping) for each in (a, b)):
+    results = [each for each in (a, b) if isinstance(each, ResultData)]
+    if not results or not all(isinstance(each, ResultData | Mapping) for each in (a, b)):
         raise DataError(
             f"compare got a {type(a).__name__} and a {type(b).__name__}. Give two results, or a "
             "result and a cirq_google.Calibration. load_result reads a saved result."
         )
-    if isinstance(a, Result) and isinstance(b, Result):
+    if isinstance(a, ResultData) and isinstance(b, ResultData):
         table = _join(*_run_tables(a, b))
         margin = np.zeros(len(table))
     else:
@@ -68,7 +67,7 @@ def compare(
         stated = table.error_rate_b if a is results[0] else table.error_rate_a
         margin = CALIBRATION_TOLERANCE * stated.to_numpy()
     for side, each in {"a": a, "b": b}.items():
-        if isinstance(each, Result) and not each.diagnostics.model_fits:
+        if isinstance(each, ResultData) and each.diagnostics.model_fits is False:
             warn(
                 f"The model of {side} does not describe its data, so a change may come from the "
                 "fit and not the device. Its diagnostics.messages say where."
@@ -77,7 +76,7 @@ def compare(
         warn("The two have no gate in common. Check that they describe the same qubits.")
 
     # With unlike twirls, the change to expect is the Pauli moment's error, known only roughly.
-    dressed = [isinstance(each, Result) and each.design.twirl == "dressed" for each in (a, b)]
+    dressed = [isinstance(each, ResultData) and each.design.twirl == "dressed" for each in (a, b)]
     expected = np.zeros(len(table))
     if dressed[0] != dressed[1]:
         expected = _pauli_moment_errors(table, results) * (1 if dressed[1] else -1)
@@ -89,11 +88,11 @@ def compare(
     return _tested(table, expected, margin + np.abs(expected))
 
 
-def _run_tables(a: Result, b: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _run_tables(a: ResultData, b: ResultData) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Returns both runs' rates. Rows that mean the same gate in the same context share a `key`."""
     tables, loose = [], _loose_readout(a) | _loose_readout(b)
     for result in (a, b):
-        table = result.gates.loc[result.gates.gate != names.CROSSTALK, totals.COLUMNS]
+        table = result.gates.loc[result.gates.gate != channel_types.CROSSTALK, totals.COLUMNS]
         summed = totals.with_preparation(table, result)
         if a.metadata["prep"] != b.metadata["prep"]:
             table = summed
@@ -102,18 +101,18 @@ def _run_tables(a: Result, b: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
                 [table, summed[(summed.gate == _READOUT) & summed.qubits.isin(loose)]]
             )
         # The scan has a value for crosstalk that is too small to be listed among the gates.
-        scan = result.correlations[result.correlations.gate == names.CROSSTALK]
+        scan = result.correlations[result.correlations.gate == channel_types.CROSSTALK]
         scan = scan.rename(columns={"rate": "error_rate"})[[*totals.COLUMNS, "significant"]]
         table = table.assign(significant=True)
         table = pd.concat([table, scan], ignore_index=True) if len(scan) else table
         tables.append(table.rename(columns={"significant": "listed"}))
 
     # A layer's number depends on the design, so go by its gates.
-    same_qubits = a.design.layout._labels == b.design.layout._labels
-    theirs = a.design._channels.layers if same_qubits else {}
+    same_qubits = device_in(a).labels == device_in(b).labels
+    theirs = channels_of(a).layers if same_qubits else {}
     renamed = {
         label: theirs.get(moment, f"{label} of b")
-        for moment, label in b.design._channels.layers.items()
+        for moment, label in channels_of(b).layers.items()
     }
     first = tables[0].assign(key=tables[0].context)
     second = tables[1].assign(key=[renamed.get(text, text) for text in tables[1].context])
@@ -124,7 +123,7 @@ def _run_tables(a: Result, b: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     def with_means(table: pd.DataFrame) -> pd.DataFrame:
         each = pd.MultiIndex.from_frame(table[_GATE])
-        apart = each.isin(shared) & ~each.isin(matched) & (table.gate != names.CROSSTALK)
+        apart = each.isin(shared) & ~each.isin(matched) & (table.gate != channel_types.CROSSTALK)
         if not apart.any():
             return table
         means = totals.pooled(table[apart]).assign(context=_MEAN, key=_MEAN, listed=True)
@@ -133,37 +132,43 @@ def _run_tables(a: Result, b: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     return with_means(first), with_means(second)
 
 
-def _loose_readout(result: Result) -> set[str]:
+def _loose_readout(result: ResultData) -> set[str]:
     """Returns the qubits whose M and PREP are so uncertain that only their sum shows a change."""
     summed = totals.with_preparation(result.gates[totals.COLUMNS], result)
-    both = result.gates[result.gates.gate == names.MEASURE].merge(
+    both = result.gates[result.gates.gate == channel_types.MEASURE].merge(
         summed[summed.gate == _READOUT], on="qubits", suffixes=("", "_sum")
     )
     return set(both.qubits[both.std_error > _LOOSE * both.std_error_sum])
 
 
-def _device_table(side: Result | cirq_google.Calibration, result: Result) -> pd.DataFrame:
+def _device_table(side: ResultData | cirq_google.Calibration, result: ResultData) -> pd.DataFrame:
     return (
-        totals.device_totals(side) if isinstance(side, Result) else _calibration_table(side, result)
+        totals.device_totals(side)
+        if isinstance(side, ResultData)
+        else _calibration_table(side, result)
     )
 
 
-def _calibration_table(calibration: cirq_google.Calibration, result: Result) -> pd.DataFrame:
-    rates, native = metric.CalibrationRates(calibration), result.design.layout.two_qubit_gates
+def _calibration_table(calibration: cirq_google.Calibration, result: ResultData) -> pd.DataFrame:
+    rates, types = metric.CalibrationRates(calibration), channels_of(result).types
     sources = {
-        totals.ONE_QUBIT: (gates.CLASSES[0], metric.ONE_QUBIT),
-        _READOUT: (names.MEASURE, metric.READOUT[0]),
-        "CX" if "CX" in native and "CZ" not in native else "CZ": ("CZ", metric.CZ),
-        "ISWAP": ("ISWAP", metric.SQRT_ISWAP),
+        channel_types.ONE_QUBIT: types[types.table[IDENTITY].name],
+        _READOUT: types[channel_types.MEASURE],
     }
-    rows = {}
-    for shown, (gate, name) in sources.items():
-        for qubits in calibration[name] if name in list(calibration) else ():
-            labels = sorted(map(qubit_label, qubits), key=position)
-            rows[shown, " ".join(labels)] = rates.rate(gate, labels)
+    # Where gates share a metric, it speaks for the first of them that the device has.
+    native = result.design.layout.two_qubit_gates
+    for name in sorted(metric.TWO_QUBIT, key=lambda name: name not in native):
+        if metric.metrics_of(types[name]) not in map(metric.metrics_of, sources.values()):
+            sources[name] = types[name]
+    rows = {
+        (shown, " ".join(labels)): rates.rate(kind, labels)
+        for shown, kind in sources.items()
+        for labels in (sorted(target, key=position) for target in rates.targets(kind))
+    }
     if not rows:
+        wanted = ", ".join(metric.metrics_of(kind)[0] for kind in sources.values())
         raise DataError(
-            f"The calibration has none of the metrics {', '.join(n for _, n in sources.values())}. "
+            f"The calibration has none of the metrics {wanted}. "
             "Give one from cirq_google.engine or from Result.to_calibration."
         )
     return pd.DataFrame(
@@ -178,16 +183,24 @@ def _join(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return table.assign(context=context, listed=listed)
 
 
-def _pauli_moment_errors(table: pd.DataFrame, results: list[Result]) -> np.ndarray:
+def _pauli_moment_errors(table: pd.DataFrame, results: list[ResultData]) -> np.ndarray:
     """Returns what a moment of I gates would add to each row that a dressed twirl affects."""
-    rates = pd.concat([result.gates for result in results]).dropna(subset="error_rate")
-    typical = rates[rates.gate.isin(gates.CLASSES)].groupby("qubits").error_rate.mean().to_dict()
-    typical |= rates[rates.gate == gates.CLASSES[0]].groupby("qubits").error_rate.mean().to_dict()
-    affected = {names.IDLE, *gates.TWO_QUBIT}
+    pulses = [r.gates[rows_where(r, r.gates, lambda kind: kind.is_one_qubit_gate)] for r in results]
+    rates = pd.concat(pulses).dropna(subset="error_rate")
+    identity = rates[rates.gate == channels_of(results[0]).types.table[IDENTITY].name]
+    typical = rates.groupby("qubits").error_rate.mean().to_dict()
+    typical |= identity.groupby("qubits").error_rate.mean().to_dict()
+    affected = {
+        member.name
+        for result in results
+        for family in channels_of(result).families
+        for member, _ in family.type.members
+        if member.is_idle or member.is_two_qubit_gate
+    }
     return np.array(
         [
             0.0
-            if affected.isdisjoint(gate.split(names.JOIN))
+            if affected.isdisjoint(gate.split(channel_types.JOIN))
             else sum(typical.get(qubit, np.nan) for qubit in qubits.split())
             for gate, qubits in zip(table.gate, table.qubits, strict=True)
         ]
@@ -201,7 +214,10 @@ def _tested(table: pd.DataFrame, expected: np.ndarray, margin: np.ndarray) -> pd
     excess = np.maximum(np.abs(change - expected) - margin, 0)
     p_value = 2 * special.ndtr(-excess / np.maximum(error, 1e-12))
     # Thousands of empty crosstalk terms must not cost the gates their power, so test them apart.
-    crosstalk, significant = (table.gate == names.CROSSTALK).to_numpy(), np.zeros(len(table), bool)
+    crosstalk, significant = (
+        (table.gate == channel_types.CROSSTALK).to_numpy(),
+        np.zeros(len(table), bool),
+    )
     for family in (crosstalk, ~crosstalk):
         significant[family] = discoveries(p_value[family])
     cases = {

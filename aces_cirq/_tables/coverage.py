@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from aces_cirq._model import names
+from aces_cirq._model import channel_types
 from aces_cirq._model.channels import Channels
 from aces_cirq._model.transfer import transfer_matrix
 
@@ -14,7 +14,9 @@ LEARN_IT = "Characterise the circuit itself, with make_design(layout, circuit=..
 
 def blind_crosstalk(channels: Channels, correlations: pd.DataFrame) -> np.ndarray:
     """Returns whether each channel is crosstalk of which the scan could tell nothing."""
-    rows = correlations[(correlations.gate == names.CROSSTALK) & correlations.p_value.isna()]
+    rows = correlations[
+        (correlations.gate == channel_types.CROSSTALK) & correlations.p_value.isna()
+    ]
     blind = np.zeros(len(channels), dtype=bool)
     keys = zip(rows.gate, rows.qubits, rows.context, strict=True)
     blind[[channels.index[key] for key in keys]] = True
@@ -37,7 +39,7 @@ class Coverage:
         # A channel's last Pauli acts on all its qubits, so it draws on every part.
         parts = np.diff(self.matrix.indptr)[target.start[1:] - 1]
         self.split = (parts > 1) & ~self.missing
-        crosstalk = target.where(lambda name: name == names.CROSSTALK)
+        crosstalk = target.is_crosstalk
         self.unscanned = crosstalk & ((parts == 0) | self.draws_on(blind))
 
     def draws_on(self, chosen: np.ndarray) -> np.ndarray:

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from aces_cirq._device.layout import qubit_label
-from aces_cirq._model import names
+from aces_cirq._device.layout_labels import qubit_label
+from aces_cirq._tables.result_data import ResultData, device_in, type_of
 from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, first_few
 
 if TYPE_CHECKING:
-    from aces_cirq._result import Qubits, Result
+    import cirq
+
+    Qubits = str | Iterable[cirq.Qid | str]
 
 
-def gate_named(result: Result, gate: object, also: Sequence[str] = ()) -> str:
+def gate_named(result: ResultData, gate: object, also: Sequence[str] = ()) -> str:
     """Returns the tables' spelling of a gate's name, which may `also` be one of some others."""
     known = [*result.gates.gate.unique(), *also]
     name = str(gate).strip().upper().replace("CNOT", "CX")
@@ -27,24 +29,25 @@ def gate_named(result: Result, gate: object, also: Sequence[str] = ()) -> str:
     return name
 
 
-def find(result: Result, gate: str, qubits: Qubits, context: str | None) -> Any:
-    """Returns a gate's line of `result.gates`; without a context, the one with the most error.
+def find(result: ResultData, gate: str, qubits: Qubits, context: str | None) -> Any:
+    """Returns a gate's row of `result.gates`; without a context, the one with the most error.
 
-    The order of the qubits matters only for the direction of a CX and the members of a group.
+    The order of the qubits matters only for a directed gate and the members of a group.
     """
     gate, labels = gate_named(result, gate), _labels(result, qubits)
+    kind = type_of(result, gate)
     same = result.gates[result.gates.gate == gate]
     places = {text: text.split() for text in same.qubits.unique()}
     near = [text for text, own in places.items() if not set(own).isdisjoint(labels)]
-    matching = [text for text in near if _members(gate, places[text]) == _members(gate, labels)]
-    if len(labels) != names.size(gate) or not matching:
+    matching = [text for text in near if kind.placed(places[text]) == kind.placed(labels)]
+    if len(labels) != kind.size or not matching:
         raise DataError(
             f"The result has no {gate} on {' '.join(labels) or 'no qubits'}. "
             f"Try one of: {first_few(map(repr, near or places))}."
         )
-    lines = same[same.qubits.isin(matching)]
+    rows = same[same.qubits.isin(matching)]
     if context is not None:
-        contexts = list(lines.context)
+        contexts = list(rows.context)
         if context not in contexts:
             remedy = f"Its contexts are {first_few(map(repr, contexts), 12)}."
             raise DataError(
@@ -52,29 +55,22 @@ def find(result: Result, gate: str, qubits: Qubits, context: str | None) -> Any:
                 f"{did_you_mean(context, contexts)} "
                 + (remedy if any(contexts) else "It has only one, so leave context out.")
             )
-        lines = lines[lines.context == context]
-    return next(lines.sort_values("error_rate", ascending=False).itertuples())
+        rows = rows[rows.context == context]
+    return next(rows.sort_values("error_rate", ascending=False).itertuples())
 
 
-def lines_of(table: pd.DataFrame, gate: Any) -> pd.DataFrame:
-    """Returns the lines of any table that belong to a line of `result.gates`."""
+def rows_of(table: pd.DataFrame, gate: Any) -> pd.DataFrame:
+    """Returns the rows of any table that belong to a row of `result.gates`."""
     table = table[table.qubits == gate.qubits]
     return table[(table.gate == gate.gate) & (table.context == gate.context)]
 
 
-def _labels(result: Result, qubits: Any) -> list[str]:
+def _labels(result: ResultData, qubits: Any) -> list[str]:
     if isinstance(qubits, str):
         try:
             qubits = [qubit_label(qubits)]  # One qubit may hold a space, as in "q(4, 5)".
         except LayoutError:
             qubits = qubits.split()
-    layout = result.design.layout
+    device = device_in(result)
     listed = qubits if isinstance(qubits, Iterable) else [qubits]
-    return [layout._labels[layout._index(qubit)] for qubit in listed]
-
-
-def _members(gate: str, labels: list[str]) -> list[tuple[str, list[str]]]:
-    return sorted(
-        (name, labels[span] if name == "CX" else sorted(labels[span]))
-        for name, span in names.members(gate)
-    )
+    return [device.labels[device.index(qubit)] for qubit in listed]

@@ -2,95 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
 import cirq
 import numpy as np
 import pandas as pd
 import stim
 
-from aces_cirq._experiment.bridge import CircuitReader
-from aces_cirq._experiment.moments import Circuits
-from aces_cirq._model import names
+from aces_cirq._experiment.circuits import Circuits
+from aces_cirq._experiment.flows import Flows
+from aces_cirq._experiment.reading.body import Reader
+from aces_cirq._fit.queries import FittedNoise
+from aces_cirq._model import channel_types
 from aces_cirq._model.assignment import READOUT
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import batch
 from aces_cirq._tables.coverage import LEARN_IT, Coverage, blind_crosstalk
-from aces_cirq._util.errors import DesignError, first_few, warn
-
-if TYPE_CHECKING:
-    from aces_cirq._result import Result
+from aces_cirq._tables.result_data import ResultData, channels_of, device_in
+from aces_cirq._util.errors import DesignError, check_flag, first_few, warn
 
 
 def predict(
-    result: Result,
+    result: ResultData,
+    refit: Callable[[], FittedNoise],
     circuit: cirq.AbstractCircuit | stim.Circuit,
     inputs: Iterable[cirq.PauliString],
     spam: bool,
 ) -> pd.DataFrame:
     """Returns each input's output, sign, eigenvalue, std_error and gauge dependence.
 
-    The circuit is taken as a design would run it, with any moments that its twirl needs.
+    The circuit is taken as a design would run it, with any moments that its twirl needs. `refit`
+    gives the result's fit with its full covariance.
 
     Raises:
         DesignError: The circuit or an input cannot be used, or an input meets a gate or known
             crosstalk in a context that the result has not learned.
     """
-    design, source = result.design, result.design._channels
-    if not isinstance(spam, bool | np.bool_):
-        raise DesignError(f"spam={spam!r} is not valid. Give True or False.")
-    reader = CircuitReader(design.layout)
-    moments = reader.read(circuit, "The circuit")
-    alone = isinstance(inputs, cirq.PauliString | str) or not isinstance(inputs, Iterable)
-    paulis = reader.paulis([inputs] if alone else inputs, "inputs")  # type: ignore[list-item]
+    source, device = channels_of(result), device_in(result)
+    check_flag("spam", spam)
+    reader = Reader(device)
+    body, own = reader.body(circuit, "The circuit"), source.circuits
+    moments = body.as_written() if own.timed else body.untimed()
+    single = isinstance(inputs, cirq.PauliString | str) or not isinstance(inputs, Iterable)
+    paulis = reader.paulis([inputs] if single else inputs, "inputs")  # type: ignore[list-item]
     if not paulis.nnz:
         raise DesignError(
             "inputs is empty. Give a list such as [cirq.X(a), cirq.Z(a) * cirq.Z(b)]."
         )
 
     # The design's moments come first, so that messages number the layers as its tables do.
-    circuits = Circuits.build(design.layout, design.twirl, [moments], design._circuits.moments)
-    target = Channels(circuits, design.model)
+    circuits = Circuits.build(own.layout, own.twirl, [moments], own.moments, own.timed)
+    target = Channels(circuits, source.model)
     counted = np.ones(len(target), dtype=bool)
     counted[np.concatenate(target.stage_channels[:2])] = spam
-    trace = target.trace(np.zeros(paulis.shape[0], int), paulis, counted)
+    flows = Flows.from_inputs(circuits, [paulis])
+    visits = target.visits(flows.circuit, *flows.start, counted)
     met = np.zeros(len(target), dtype=bool)
-    met[target.of_slot[trace.counts.indices]] = True
+    met[target.of_slot[visits.indices]] = True
     coverage = Coverage(source, target, blind_crosstalk(source, result.correlations))
     _check_learned(result, target, coverage, met)
-    if not result.diagnostics.model_fits:
+    if result.diagnostics.model_fits is False:
         warn(
             "The model of this result does not describe its data, so predictions may be off by "
             "more than their error bars. result.diagnostics.messages says what to try."
         )
 
-    estimate, slopes = result._estimate, (trace.counts @ coverage.matrix).tocsr()
-    lost = estimate.lost[source.of_slot]
-    blank = np.where(slopes @ lost.astype(float) > 0, np.nan, 1)
-    if np.isnan(blank).any():
-        culprits = target.describe(np.flatnonzero(met & coverage.draws_on(estimate.lost)))
+    fitted, slopes = refit(), (visits @ coverage.matrix).tocsr()
+    decay = fitted.ask(slopes)
+    if (blank := np.isnan(decay.value)).any():
+        culprits = target.describe(np.flatnonzero(met & coverage.draws_on(fitted.lost)))
         warn(
-            f"{np.isnan(blank).sum():,} of {len(blank):,} inputs get no prediction, since the data "
-            f"do not determine {first_few(culprits)}. Measure these gates again."
+            f"{blank.sum():,} of {len(blank):,} inputs get no prediction, since the data do not "
+            f"determine {first_few(culprits)}. Measure these gates again."
         )
-    eigenvalue = np.exp(-(slopes @ np.where(lost, 0, estimate.logs))) * blank
-    gauge = estimate.solution.problem.gauge
+    eigenvalue, gauge = np.exp(-decay.value), fitted.gauge
     freedom = gauge.freedom[:, np.flatnonzero(~gauge.measurable)]
     texts = [
-        *batch.describe(paulis, design.layout._labels),
-        *batch.describe(trace.outputs, design.layout._labels),
+        *batch.describe(paulis, device.labels),
+        *batch.describe(flows.outputs, device.labels),
     ]
     columns = ["input", "input_qubits", "output", "output_qubits"]
     return pd.DataFrame(dict(zip(columns, texts, strict=True)), dtype=str).assign(
-        sign=np.where(trace.negative, -1, 1),
+        sign=np.where(flows.negative, -1, 1),
         eigenvalue=eigenvalue,
-        std_error=eigenvalue * estimate.std_errors(slopes),
+        std_error=eigenvalue * decay.std_error,
         gauge_dependent=abs(slopes @ freedom).sum(axis=1) > 1e-9,
     )
 
 
-def _check_learned(result: Result, target: Channels, coverage: Coverage, met: np.ndarray) -> None:
+def _check_learned(
+    result: ResultData, target: Channels, coverage: Coverage, met: np.ndarray
+) -> None:
     """Refuses or warns of each channel that an input meets and the result does not hold."""
 
     def listed(chosen: np.ndarray) -> str:
@@ -100,7 +102,7 @@ def _check_learned(result: Result, target: Channels, coverage: Coverage, met: np
         plainer = ", or fit a model with context='gate'" * (target.model.context != "gate")
         raise DesignError(f"The result has not learned {gates}. {LEARN_IT}{plainer}.")
     found = result.correlations[result.correlations.significant]
-    found = found[(found.gate == names.CROSSTALK) & (found.context != READOUT)]
+    found = found[(found.gate == channel_types.CROSSTALK) & (found.context != READOUT)]
     noisy = pd.Index(target.qubit_labels).isin(found.qubits)
     if couplers := listed(coverage.unscanned & noisy):
         raise DesignError(

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._data.estimates import NUMERIC, qubit_texts
-from aces_cirq._device.layout import qubit_label
-from aces_cirq._model.channels import number_rows
+from aces_cirq._device.layout_labels import qubit_label
+from aces_cirq._util.arrays import number_rows
 from aces_cirq._util.errors import DataError, LayoutError, first_few, warn
 from aces_cirq._util.table import column_name, read_table
 

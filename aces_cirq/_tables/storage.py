@@ -13,7 +13,7 @@ import os
 import types
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,19 +23,25 @@ from aces_cirq._data.estimates import NUMERIC, REQUIRED
 from aces_cirq._design import storage as design_storage
 from aces_cirq._design.design import Design
 from aces_cirq._device.layout_file import parse_layout
+from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._fit.fit import Diagnostics
+from aces_cirq._model.equations import Equations, equations_of
 from aces_cirq._model.model import Model
-from aces_cirq._result import Result
-from aces_cirq._run.directory import MANIFEST, as_path, is_run_directory, read_plan
+from aces_cirq._run.directory import MANIFEST, is_run_directory, read_schedule
 from aces_cirq._tables import saved_table
+from aces_cirq._tables.result_data import ResultData
+from aces_cirq._util import archive
 from aces_cirq._util.atomic import write_files
-from aces_cirq._util.errors import DataError, first_few, warn
+from aces_cirq._util.errors import DataError, check_format, first_few, warn
 from aces_cirq._util.limits import MAX_FILE_BYTES, MAX_LAYOUT_BYTES
+from aces_cirq._util.paths import as_path
 from aces_cirq._util.table import read_table, table_to_csv
 from aces_cirq._util.text import read_text
 
-FORMAT = 1
+FORMAT = 2
 METADATA = "metadata.json"
+
+_Loaded = TypeVar("_Loaded", bound=ResultData)
 
 _KIND = "aces_cirq result"
 _DESIGN, _RECORD, _ESTIMATES = design_storage.FILE_NAME, "rows.npz", "estimates.csv"
@@ -47,7 +53,7 @@ _ELSEWHERE = "Move it, or choose another directory."
 
 
 def save(
-    result: Result,
+    result: ResultData,
     directory: str | os.PathLike[str],
     extra: Mapping[str, str | bytes] = types.MappingProxyType({}),
 ) -> None:
@@ -58,17 +64,15 @@ def save(
             are no result's, or it cannot be written.
     """
     path, design = as_path("directory", directory), result.design
-    fingerprint, earlier = design_storage.fingerprint(design), earlier_result(path)
-    files: dict[str, str | bytes] = {_DESIGN: design_storage.design_to_bytes(design)}
+    fingerprint, earlier = equations_of(design).experiment.fingerprint, earlier_result(path)
+    files: dict[str, str | bytes] = {_DESIGN: design_storage.design_to_bytes(equations_of(design))}
     # A run's design file is shared, and its fingerprint leaves out most of the layout.
     arrays = {"layout": np.frombuffer(design.layout.to_toml().encode(), np.uint8)}
     for name in saved_table.TABLES:
         frame = saved_table.storable(getattr(result, name))
         files[f"{name}.csv"] = table_to_csv(frame).encode()
         arrays |= saved_table.record(name, frame)
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, **arrays)
-    files[_RECORD] = buffer.getvalue()
+    files[_RECORD] = archive.to_bytes(arrays)
     hashes = {"design": fingerprint} | {name: _hash(files[name]) for name in (_RECORD, _ESTIMATES)}
 
     for name in _files_to_keep(path, result, fingerprint, earlier is not None):
@@ -90,11 +94,11 @@ def save(
         )
 
 
-def _files_to_keep(path: Path, result: Result, fingerprint: str, replacing: bool) -> list[str]:
+def _files_to_keep(path: Path, result: ResultData, fingerprint: str, replacing: bool) -> list[str]:
     """Returns the files that already hold their part of the result, and are not its to replace."""
     keep, has_design = [], os.path.exists(path / _DESIGN)
     if is_run_directory(path):
-        if read_plan(path).design != fingerprint:
+        if read_schedule(path).design != fingerprint:
             raise DataError(
                 f"{path} holds a run of a different design, whose shots could no longer be read. "
                 "Choose another directory."
@@ -102,7 +106,7 @@ def _files_to_keep(path: Path, result: Result, fingerprint: str, replacing: bool
         keep += [_DESIGN] * has_design
     elif has_design and not replacing:
         theirs = design_storage.read_design(path / _DESIGN)
-        if design_storage.fingerprint(theirs) != fingerprint:
+        if theirs.experiment.fingerprint != fingerprint:
             raise DataError(f"{path / _DESIGN} is a different design. {_ELSEWHERE}")
     if not replacing and os.path.isfile(path / _ESTIMATES):
         ours = saved_table.storable(result.estimates)
@@ -116,7 +120,7 @@ def _hash(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
-def _metadata_text(result: Result, hashes: dict[str, str]) -> str:
+def _metadata_text(result: ResultData, hashes: dict[str, str]) -> str:
     design, versions = result.design, {"aces_cirq": aces_cirq.__version__}
     for library in _LIBRARIES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
@@ -161,11 +165,7 @@ def _read_metadata(file: Path) -> dict[str, Any]:
         raise DataError(f"{file} is damaged ({error}). Restore it from a copy.") from None
     if not isinstance(content, dict) or content.get("kind") != _KIND:
         raise DataError(f"{file} was not written by aces_cirq. Give another directory.")
-    if content.get("format") != FORMAT:
-        raise DataError(
-            f"{file} has format {content.get('format')!r}, and this release reads format {FORMAT}. "
-            "Upgrade aces_cirq."
-        )
+    check_format(file, content.get("format"), FORMAT)
     return content
 
 
@@ -181,20 +181,8 @@ def earlier_result(path: Path) -> dict[str, Any] | None:
         ) from None
 
 
-def load_result(directory: str | os.PathLike[str]) -> Result:
-    """Loads a saved result whole, without fitting again.
-
-    The tables may have been through a spreadsheet: their encoding, separator, decimal mark, order
-    of rows and columns, letter case and spelling of qubits play no part. Numbers that are no
-    longer the saved ones raise an `AcesWarning`.
-
-    Args:
-        directory: What `Result.to_csv`, `aces-cirq simulate` or `aces-cirq fit` wrote.
-
-    Raises:
-        DataError: A file is missing, damaged or from a later release, or a table has missing,
-            duplicate or foreign rows. The message names the line.
-    """
+def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
+    """Does the work of `load_result`."""
     path = as_path("directory", directory)
     if not os.path.isfile(path / METADATA):
         raise DataError(_no_result(path))
@@ -211,21 +199,22 @@ def load_result(directory: str | os.PathLike[str]) -> Result:
             f"{path / METADATA} is damaged ({error!r}). Restore it from a copy."
         ) from None
     arrays = _read_record(path / _RECORD, record_hash)
-    design = design_storage.read_design(path / _DESIGN)
-    if design_storage.fingerprint(design) != fingerprint:
+    equations = design_storage.read_design(path / _DESIGN)
+    experiment = equations.experiment
+    if experiment.fingerprint != fingerprint:
         raise DataError(
             f"{path / _DESIGN} is not the design of this result. Restore it from a copy."
         )
     layout = parse_layout(arrays["layout"].tobytes().decode(), str(path / _RECORD))
-    if (layout, model) != (design.layout, design.model):
-        circuits = dataclasses.replace(design._circuits, layout=layout)
-        design = Design(circuits, model, design._rows, design._settings)
+    if (layout, model) != (experiment.circuits.layout, equations.model):
+        circuits = dataclasses.replace(experiment.circuits, layout=layout)
+        equations = Equations(Experiment(circuits, experiment.flows, experiment.settings), model)
     tables = {
         name: saved_table.restore(name, path / f"{name}.csv", arrays) for name in saved_table.TABLES
     }
     estimates = tables.pop("estimates")
     estimates.attrs.update(origin=metadata["origin"], seed=metadata["seed"])
-    return Result(design, estimates, tables, diagnostics, metadata)
+    return kind(Design(equations), estimates, tables, diagnostics, metadata)
 
 
 def _no_result(path: Path) -> str:
@@ -242,17 +231,16 @@ def _no_result(path: Path) -> str:
 
 def _diagnostics(stored: dict[str, Any]) -> Diagnostics:
     values = {field.name: stored[field.name] for field in dataclasses.fields(Diagnostics)}
-    values = {key: math.nan if value is None else value for key, value in values.items()}
+    values |= {key: math.nan for key in values if key.endswith("p_value") and values[key] is None}
     values["messages"] = tuple(stored["messages"])
     return Diagnostics(**values)
 
 
 def _read_record(file: Path, expected_hash: str) -> dict[str, np.ndarray]:
-    with contextlib.suppress(OSError, ValueError):
+    with contextlib.suppress(*archive.DAMAGE):
         small = file.stat().st_size <= MAX_FILE_BYTES
         if small and _hash(content := file.read_bytes()) == expected_hash:
-            with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-                return dict(stored)
+            return archive.read(io.BytesIO(content))
     raise DataError(
         f"{file} is missing, damaged or from another result. Restore it from a copy, or fit "
         f"{_ESTIMATES} again."

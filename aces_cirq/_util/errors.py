@@ -7,7 +7,7 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 
 
 class AcesError(Exception):
@@ -67,6 +67,12 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
         )
 
 
+def check_flag(name: str, value: object) -> None:
+    """Raises a `DesignError` unless `value` is True or False."""
+    if isinstance(value, Sized) or value not in (True, False):
+        raise DesignError(f"{name}={value!r} is not valid. Give True or False.")
+
+
 def whole_number(name: str, value: object, least: int = 0) -> int:
     """Returns `value` as an int. A float such as 1e7 is accepted where it is whole."""
     whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
@@ -80,4 +86,13 @@ def check_type(name: str, value: object, kind: type, remedy: str) -> None:
     if not isinstance(value, kind):
         raise DesignError(
             f"{name} must be a {kind.__name__}, not a {type(value).__name__}. {remedy}"
+        )
+
+
+def check_format(file: object, version: object, newest: int) -> None:
+    """Raises a `DataError` unless a stored file has a format from 1 to `newest`."""
+    if type(version) is not int or not 1 <= version <= newest:
+        raise DataError(
+            f"{file} has format {version!r}, and this release reads formats up to {newest}. "
+            "Upgrade aces_cirq."
         )

@@ -7,6 +7,10 @@ MAX_PARAMETERS = 5_000_000
 MAX_ROWS = 30_000_000
 MAX_SHOTS = 10**13
 MAX_GROUP_QUBITS = 4
+MAX_TWO_QUBIT_GATES = 64
+"""Different ones in a layout. With the rest of the operation table, they must fit in a byte."""
+MAX_NESTING = 100
+"""Loops inside loops in a circuit."""
 MAX_LAYOUT_BYTES = 16 * 2**20
 MAX_FILE_BYTES = 4 * 2**30
 """Any other file that is read: a table, a stored design or a result."""

@@ -8,6 +8,7 @@ import pytest
 
 import aces_cirq as aces
 from aces_cirq._design import storage
+from aces_cirq._model.equations import equations_of
 
 SAVED = pathlib.Path(__file__).parents[1] / "data" / "design_format_1.npz"
 
@@ -17,17 +18,19 @@ SAVED = pathlib.Path(__file__).parents[1] / "data" / "design_format_1.npz"
 )
 def test_round_trip(tmp_path, model):
     design = aces.make_design(aces.load_layout("line_3"), model=model, max_depth=4)
-    (tmp_path / "d.npz").write_bytes(storage.design_to_bytes(design))
-    loaded = storage.read_design(tmp_path / "d.npz")
+    (tmp_path / "d.npz").write_bytes(storage.design_to_bytes(equations_of(design)))
+    loaded = aces.Design(storage.read_design(tmp_path / "d.npz"))
     assert (loaded.layout, loaded.model, loaded.twirl) == (design.layout, model, "merged")
     assert loaded.circuits == design.circuits
     pd.testing.assert_frame_equal(loaded.settings, design.settings)
     pd.testing.assert_frame_equal(loaded.to_frame(), design.to_frame())
-    assert storage.fingerprint(loaded) == storage.fingerprint(design.with_model(aces.Model()))
+    assert loaded == design and hash(loaded) == hash(design)
+    assert loaded != design.with_model(aces.Model(tie="gates"))
+    assert loaded != aces.make_design(design.layout, model=model, max_depth=8)
 
 
 def test_format_1_still_opens():
-    design = storage.read_design(SAVED)
+    design = aces.Design(storage.read_design(SAVED))
     assert str(design.circuits[0].moments[0].operations) == "(cirq.H(cirq.LineQubit(0)),)"
     assert design.to_frame().drop(columns="context").values.tolist() == [
         [0, "Z", "q0", "H", "q0", "Z", 1],
@@ -36,8 +39,8 @@ def test_format_1_still_opens():
         [0, "Z", "q0", "M", "q1", "Z", 1],
     ]
     assert design.model == aces.Model(context="layer")
-    assert design._circuits.keys.tolist() == ["ka56a1cf1"]
-    assert storage.fingerprint(design).startswith("5ef5fe858cb6")
+    assert equations_of(design).circuits.keys.tolist() == ["ka56a1cf1"]
+    assert equations_of(design).experiment.fingerprint.startswith("5ef5fe858cb6")
 
 
 def changed(**arrays):
@@ -53,7 +56,7 @@ def changed(**arrays):
         (lambda: b"", "damaged"),
         (lambda: changed(sequence=np.array([0, 99])), "out of range"),
         (
-            lambda: changed(header=np.frombuffer(json.dumps({"format": 2}).encode(), "u1")),
+            lambda: changed(header=np.frombuffer(json.dumps({"format": 3}).encode(), "u1")),
             "Upgrade",
         ),
     ],

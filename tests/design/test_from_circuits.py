@@ -83,7 +83,7 @@ def test_stim_circuits_final_measurements_and_repeated_inputs():
         (cirq.SQRT_ISWAP(A, B), "not a Clifford"),
         (cirq.CZ(A, C), "no coupler"),
         (cirq.ISWAP(A, B), "not native"),
-        (cirq.SWAP(A, B), "not CZ, CX or ISWAP"),
+        (cirq.SWAP(A, B), "not native"),
         (cirq.CCZ(A, B, C), "not a one- or two-qubit gate"),
         (cirq.measure(A), "mid-circuit measurement"),
         (cirq.reset(A), "not unitary"),

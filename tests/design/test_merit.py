@@ -8,6 +8,7 @@ from design.cases import TYPICAL, surface_code_round
 
 import aces_cirq as aces
 from aces_cirq._design import merit
+from aces_cirq._model.equations import equations_of
 
 KEYS = ["gate", "qubits", "context", "pauli"]
 
@@ -58,7 +59,11 @@ def test_better_estimators_have_lower_merit(design, noise):
 @pytest.mark.parametrize("method", ["wls", "gls"])
 def test_sampled_errors_agree_with_the_prediction(design, noise, method):
     shots, runs, truth = 10**6, 10, noise.eigenvalues.query("gate != 'PREP'")
-    budget = shots * merit.mean_shot_ns(design) / merit.basic_shot_ns(design._circuits)
+    budget = (
+        shots
+        * equations_of(design).experiment.mean_shot_ns
+        / merit.basic_shot_ns(equations_of(design).circuits)
+    )
     errors = []
     for seed in range(runs):
         estimates = aces.simulate(design, noise, shots=shots, seed=seed)

@@ -6,9 +6,8 @@ import pytest
 from design.cases import MODELS, TYPICAL, irregular_layout, random_circuit, surface_code_round
 
 import aces_cirq as aces
-from aces_cirq._design import merit
 from aces_cirq._design.optimize import patch, search
-from aces_cirq._design.storage import fingerprint
+from aces_cirq._model.equations import equations_of
 
 
 @pytest.fixture
@@ -28,8 +27,8 @@ def small():
 
 
 def check_sound(better, design):
-    assert better._rank_message() == ""
-    assert set(better._lines.row) == set(range(better.matrix.shape[0]))
+    assert equations_of(better).rank_message == ""
+    assert set(equations_of(better).experiment.readings.flow) == set(range(better.matrix.shape[0]))
     assert set(better.parameters.itertuples(False)) == set(design.parameters.itertuples(False))
     assert (better.model, better.twirl) == (design.model, design.twirl)
     assert better.settings.shot_fraction.sum() == pytest.approx(1)
@@ -52,7 +51,7 @@ def test_the_surface_code_beats_the_best_published_design():
         )
         both = truth.merge(result.eigenvalues, on=["gate", "qubits", "context", "pauli"])
         errors.append(np.sqrt(((both.eigenvalue_x - both.eigenvalue_y) ** 2).mean()))
-    budget = shots * merit.mean_shot_ns(better) / 687.9
+    budget = shots * equations_of(better).experiment.mean_shot_ns / 687.9
     assert np.mean(errors) * np.sqrt(budget) == pytest.approx(better.merit(noise), rel=0.1)
 
 
@@ -81,7 +80,7 @@ def test_a_large_chip_takes_its_circuits_from_a_patch(model, brief, monkeypatch)
     monkeypatch.setattr(patch, "_LEAST_QUBITS", 3)
     layout = aces.load_layout("line_6")
     design = aces.make_design(layout, model=MODELS[model](layout), max_depth=4)
-    assert len(patch.patch_qubits(design)) == 3
+    assert len(patch.patch_qubits(equations_of(design))) == 3
     noise = aces.PauliNoise.random(design, **TYPICAL, seed=0)
     better = aces.optimize_design(design, noise)
     check_sound(better, design)
@@ -94,7 +93,7 @@ def test_a_users_own_circuits_gain_rank_and_repetition(brief):
     circuits = aces.mirror_circuits(layout, [1, 2, 4])
     inputs = [[cirq.Z(q) for q in layout.qubits]] * 3
     design = aces.Design.from_circuits(layout, circuits, inputs, twirl="dressed")
-    assert "short of rank" in design._rank_message()
+    assert "short of rank" in equations_of(design).rank_message
     better = aces.optimize_design(design, aces.PauliNoise.depolarizing(design, **TYPICAL))
     check_sound(better, design)
     assert better.settings.depth.max() > 12
@@ -125,7 +124,7 @@ def test_a_device_far_from_the_prior_is_still_fitted(small, brief, objective):
 
 
 def test_a_seed_fixes_the_design(small, brief):
-    found = [fingerprint(aces.optimize_design(*small, seed=seed)) for seed in (1, 1, 2)]
+    found = [aces.optimize_design(*small, seed=seed) for seed in (1, 1, 2)]
     assert found[0] == found[1] != found[2]
 
 

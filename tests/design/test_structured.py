@@ -4,6 +4,7 @@ import pytest
 from design.cases import MODELS, irregular_layout, random_circuit
 
 import aces_cirq as aces
+from aces_cirq._model.equations import equations_of
 
 
 def has_full_rank(design):
@@ -29,9 +30,9 @@ def test_full_rank_for_any_layout_model_and_depth(seed):
         twirl=str(rng.choice(["merged", "dressed"])),
         max_depth=max_depth,
     )
-    assert design._rank_message() == ""
+    assert equations_of(design).rank_message == ""
     assert design.settings.depth.max() <= max_depth
-    assert set(design._lines.row) == set(range(design.matrix.shape[0]))
+    assert set(equations_of(design).experiment.readings.flow) == set(range(design.matrix.shape[0]))
 
 
 @pytest.mark.parametrize("gate", ["CZ", "CX", "ISWAP"])

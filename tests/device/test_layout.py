@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from IPython.lib.pretty import pretty
 
-from aces_cirq._device.layout import Durations, Layout, check_groups, qubit_label
+from aces_cirq._device.layout import Durations, Layout, check_groups, device_of, qubit_label
 from aces_cirq._device.layout_file import load_layout, parse_layout
 from aces_cirq._util.errors import AcesWarning, LayoutError
 
@@ -88,7 +88,7 @@ def test_a_layout_cannot_be_changed():
         layout.name = "other"
     for each in (layout, copy.deepcopy(layout)):
         with pytest.raises(ValueError, match="read-only"):
-            each._layers[0][0, 0] = 3
+            device_of(each).layers[0][0, 0] = 3
 
 
 def test_grids_have_four_regular_layers_and_lines_two():
@@ -99,7 +99,7 @@ def test_grids_have_four_regular_layers_and_lines_two():
     ]
     line = load_layout("line_12")
     assert line.qubits == cirq.LineQubit.range(12)
-    assert [layer[:, 0].tolist() for layer in line._layers] == [
+    assert [layer[:, 0].tolist() for layer in device_of(line).layers] == [
         [0, 2, 4, 6, 8, 10],
         [1, 3, 5, 7, 9],
     ]
@@ -146,7 +146,7 @@ def test_bad_subsets(qubits, message):
 def test_spellings_of_a_qubit(label, spellings):
     layout = Layout([label], two_qubit_gates="CZ")
     assert {qubit_label(spelling) for spelling in spellings} == {label}
-    assert {layout._index(spelling) for spelling in spellings * 2} == {0}
+    assert {device_of(layout).index(spelling) for spelling in spellings * 2} == {0}
 
 
 @pytest.mark.parametrize(
@@ -155,9 +155,9 @@ def test_spellings_of_a_qubit(label, spellings):
 )
 def test_things_that_are_not_qubits(value):
     layout = load_layout("line_3")
-    assert layout._index(1) == 1
+    assert device_of(layout).index(1) == 1
     with pytest.raises(LayoutError, match="not a qubit on a grid or a line"):
-        layout._index(value)
+        device_of(layout).index(value)
 
 
 @pytest.mark.parametrize(
@@ -222,15 +222,18 @@ def test_built_in_layouts_match_googles_virtual_devices(name, processor, gate, m
 def test_from_device_on_willow_gives_the_built_in_layout():
     layout = Layout.from_device(cirq_google.engine.create_device_from_processor_id("willow_pink"))
     assert (len(layout.qubits), len(layout.couplers)) == (105, 182)
-    assert layout._arguments() | {"name": "willow_105"} == load_layout("willow_105")._arguments()
+    assert (
+        device_of(layout).arguments() | {"name": "willow_105"}
+        == device_of(load_layout("willow_105")).arguments()
+    )
 
 
 def test_from_device_on_sycamore_passes_over_the_uncalibrated_cz():
     with pytest.warns(AcesWarning, match="4 ms for a measurement"):
         layout = Layout.from_device(cirq_google.engine.create_device_from_processor_id("rainbow"))
     assert layout.two_qubit_gates == ("ISWAP",)
-    assert layout._composites == load_layout("rainbow")._composites
-    assert layout._composites == {"ISWAP": ("SQRT_ISWAP", "SQRT_ISWAP")}
+    assert device_of(layout).composites == device_of(load_layout("rainbow")).composites
+    assert device_of(layout).composites == {"ISWAP": ("SQRT_ISWAP", "SQRT_ISWAP")}
     assert layout.durations_ns.two_qubit == 64
 
 

@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 import pytest
 
-from aces_cirq._device.layout import Durations, Layout
+from aces_cirq._device.layout import Durations, Layout, device_of
 from aces_cirq._device.layout_file import builtin_layouts, load_layout, parse_layout
 from aces_cirq._util.errors import LayoutError
 
@@ -59,7 +59,7 @@ def file_with(extra="", **keys):
     ("text", "message"),
     [
         (file_with(format=None), "format is missing. Add the line format = 1"),
-        (file_with(format="2", novelty="1"), "format = 2 is newer.*Upgrade"),
+        (file_with(format="3", novelty="1"), "format = 3 is newer.*Upgrade"),
         (file_with(format="true"), "Write format = 1"),
         (file_with(dead_qbits="[]"), "'dead_qbits' is not known. Did you mean 'dead_qubits'"),
         (file_with(grid=None), "No key gives the qubits"),
@@ -118,7 +118,7 @@ def test_a_composite_is_accepted_only_if_its_unitary_is_the_gate():
         product = functools.reduce(np.dot, (cirq.unitary(parts[p]) for p in word), np.eye(4))
         build = functools.partial(Layout, [0], two_qubit_gates="ISWAP", composites={"ISWAP": word})
         if np.allclose(product, cirq.unitary(cirq.ISWAP)):
-            assert build()._composites == {"ISWAP": word}
+            assert device_of(build()).composites == {"ISWAP": word}
         else:
             with pytest.raises(LayoutError, match="is not ISWAP"):
                 build()
@@ -170,10 +170,11 @@ def test_the_commented_keys_of_the_example_work():
 def test_listing_and_loading_import_no_heavy_library():
     script = """
 import sys
+from aces_cirq._device.layout import device_of
 from aces_cirq._device.layout_file import builtin_layouts, load_layout
 for layout in [*builtin_layouts(), load_layout("grid_100x100")]:
     str(layout), layout.to_toml()
-print(len(layout._couplers), {"cirq", "networkx", "pandas", "scipy"} & set(sys.modules))
+print(len(device_of(layout).couplers), {"cirq", "networkx", "pandas", "scipy"} & set(sys.modules))
 """
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert output.strip() == "19800 set()"

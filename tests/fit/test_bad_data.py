@@ -27,13 +27,17 @@ def test_a_dead_qubit_costs_only_its_own_gates(run, method):
     said = " ".join(str(each.message) for each in caught)
     assert f"{dead.sum():,} of {len(dead):,} rows" in said and "I q0_1" in said
     assert f"{(broken.eigenvalue <= 0).sum():,} of them at zero or below" in said
-    for table, column in [
-        (result.gates, "error_rate"),
-        (result.pauli_errors, "probability"),
-        (result.eigenvalues, "eigenvalue"),
-    ]:
+    for table, column in [(result.gates, "error_rate"), (result.pauli_errors, "probability")]:
         own = table.qubits.str.contains("q0_1")
         assert (table[column].isna() == own).all() and (table.std_error.isna() == own).all()
+    # A CZ keeps the Z of its live qubit on that qubit, so that one eigenvalue is still measured.
+    table = result.eigenvalues.merge(noise.eigenvalues, on=[*truth.GATE, "pauli"])
+    spared = table.pauli == table.qubits.map(
+        {"q0_0 q0_1": "ZI", "q0_1 q0_2": "IZ", "q0_1 q1_1": "IZ"}
+    )
+    own = table.qubits.str.contains("q0_1") & ~spared
+    assert (table.eigenvalue_x.isna() == own).all() and (table.std_error.isna() == own).all()
+    assert ((table.eigenvalue_x - table.eigenvalue_y).abs() < 4 * table.std_error)[spared].all()
     truth.assert_standard_normal(
         truth.gates_with_truth(result, noise).query("gate != 'PREP'").z.dropna()
     )

@@ -126,7 +126,8 @@ def test_row_order_plays_no_part(run):
     expected, found = aces.fit(design, estimates), aces.fit(design, shuffled)
     pd.testing.assert_frame_equal(found.pauli_errors, expected.pauli_errors)
     assert (found.residuals.eigenvalue.to_numpy() == shuffled.eigenvalue.to_numpy()).all()
-    assert (expected.metadata["origin"], found.metadata["origin"]) == ("simulated", "unknown")
+    assert expected.metadata["origin"] == found.metadata["origin"] == "simulated"
+    assert aces.fit(design, shuffled.drop(columns="origin")).metadata["origin"] == "unknown"
 
 
 @pytest.mark.parametrize("extra", [["shots"], ["std_error"], ["setting", "std_error"]])

@@ -5,6 +5,7 @@ import stim
 import truth
 
 import aces_cirq as aces
+from aces_cirq._model.equations import equations_of
 
 ONE_QUBIT = [
     gate.to_phased_xz_gate() for gate in cirq.SingleQubitCliffordGate.all_single_qubit_cliffords
@@ -51,19 +52,25 @@ def test_visits_outputs_and_signs_are_stims(seed):
     moments = [truth.stim_moments(circuit, design.layout.qubits) for circuit in design.circuits]
     rows = design.to_frame().groupby(["circuit", "input", "input_qubits"], sort=False)
     assert len(rows) == design.matrix.shape[0]
-    outputs = design._trace.outputs.toarray().tolist()
+    outputs = equations_of(design).flows.outputs.toarray().tolist()
     for row, ((circuit, *pauli), found) in enumerate(rows):
         output, visits = truth.walk(moments[circuit], labels, *pauli)
         expected = {key: count for key, count in visits.items() if key[0] != "PREP"}
         assert found.set_index(["gate", "qubits", "pauli"])["count"].to_dict() == expected
-        assert stim.PauliString(outputs[row]) * (-1) ** int(design._trace.negative[row]) == output
+        assert (
+            stim.PauliString(outputs[row]) * (-1) ** int(equations_of(design).flows.negative[row])
+            == output
+        )
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_outputs_and_signs_are_those_of_cirqs_unitary(seed):
     design, circuits, inputs = random_design(seed)
-    qubits, outputs = design.layout.qubits, iter(design._trace.outputs.toarray().tolist())
-    signs = iter(design._trace.negative)
+    qubits, outputs = (
+        design.layout.qubits,
+        iter(equations_of(design).flows.outputs.toarray().tolist()),
+    )
+    signs = iter(equations_of(design).flows.negative)
     for circuit, paulis in zip(circuits, inputs, strict=True):
         unitary = circuit.unitary(qubits, qubits)
         for pauli in paulis:
@@ -76,8 +83,8 @@ def test_repetition_is_folded():
     block = cirq.FrozenCircuit(cirq.CZ(a, b), cirq.Moment(cirq.S(a), cirq.X(b)))
     circuit = cirq.Circuit(cirq.CircuitOperation(block, repetitions=40_001))
     design = aces.Design.from_circuits(aces.load_layout("line_2"), [circuit], [[cirq.X(a)]])
-    assert len(design._channels.program.stage) < 12
+    assert len(equations_of(design).channels.program.stage) < 12
     counts = design.to_frame().query("gate == 'CZ'").set_index("pauli")["count"].to_dict()
     assert counts == {"XI": 20_001, "YZ": 20_000}
     text = stim.Circuit("CZ 0 1\nS 0\nX 1") * 40_001
-    assert design._trace.negative[0] == (stim.PauliString("XI").after(text).sign == -1)
+    assert equations_of(design).flows.negative[0] == (stim.PauliString("XI").after(text).sign == -1)

@@ -16,7 +16,6 @@ from report_cases import BAD_CZ, CASES, NOISY_COUPLER, case, changed, run
 
 import aces_cirq as aces
 from aces_cirq._display import page, page_tables
-from aces_cirq._tables import storage
 
 
 class Page(HTMLParser):
@@ -161,7 +160,7 @@ def test_long_tables_keep_what_matters_and_say_so(monkeypatch):
 
 def test_a_loaded_result_and_another_style_give_the_same_page(tmp_path):
     case("planted").to_csv(tmp_path)
-    loaded, expected = storage.load_result(tmp_path), report("planted").source
+    loaded, expected = aces.load_result(tmp_path), report("planted").source
     with matplotlib.rc_context({"axes.facecolor": "black", "font.size": 30}):
         loaded.to_html(tmp_path / "new" / "report.html")
         assert matplotlib.rcParams["font.size"] == 30

@@ -7,7 +7,6 @@ from matplotlib import pyplot
 from report_cases import BAD_CZ, CASES, GROUP, RATES, case, changed, new_axes, run, words
 
 import aces_cirq as aces
-from aces_cirq._tables import storage
 
 
 def bars(ax):
@@ -138,7 +137,7 @@ def test_a_loaded_result_draws_the_same_pictures_without_a_refit(tmp_path):
             yield file.getvalue()
 
     case("planted").to_csv(tmp_path)
-    loaded = storage.load_result(tmp_path)
+    loaded = aces.load_result(tmp_path)
     assert list(pictures(loaded)) == list(pictures(case("planted")))
     assert "_estimate" not in vars(loaded)
 

@@ -172,7 +172,7 @@ def test_mid_circuit_measurements_and_resets_get_readout_and_preparation_errors(
         (stim.Circuit("H 0"), r"0 \(no coordinates\).*QUBIT_COORDS\(0, 0\) 0"),
         (stim.Circuit(COORDINATES + "QUBIT_COORDS(0, 0) 1\nH 5 1"), r"1 \(at 0, 0\)"),
         (stim.Circuit(COORDINATES + "H 5\nTICK\nCX 5 2"), "moment 1: .*not native"),
-        (stim.Circuit(COORDINATES + "SWAP 5 2"), "SWAP.* not CZ, CX or ISWAP"),
+        (stim.Circuit(COORDINATES + "SWAP 5 2"), "SWAP.* not native"),
         (stim.Circuit(COORDINATES + "CZ 2 9"), "no coupler"),
         (stim.Circuit(COORDINATES + "MPP X5*X2"), "product of Paulis"),
         (stim.Circuit(COORDINATES + "MZZ 5 2"), "product of Paulis"),

@@ -13,7 +13,8 @@ from learned import RATES, quiet_fit
 
 import aces_cirq as aces
 from aces_cirq import load_result, read_estimates
-from aces_cirq._design.storage import design_to_bytes, fingerprint
+from aces_cirq._design.storage import design_to_bytes
+from aces_cirq._model.equations import equations_of
 from aces_cirq._tables import storage
 from aces_cirq._tables.saved_table import TABLES
 
@@ -35,7 +36,7 @@ def assert_same(loaded, result, exact=True):
         )
     assert loaded.metadata == result.metadata
     np.testing.assert_equal(*(dataclasses.asdict(r.diagnostics) for r in (loaded, result)))
-    assert fingerprint(loaded.design) == fingerprint(result.design)
+    assert loaded.design == result.design
     assert (loaded.design.model, loaded.design.layout) == (
         result.design.model,
         result.design.layout,
@@ -185,9 +186,9 @@ def test_a_damaged_file_is_named(saved, name, damage):
 
 
 def test_a_later_format_is_neither_read_nor_overwritten(saved):
-    edit_lines(saved / "metadata.json", lambda ls: [x.replace('t": 1,', 't": 2,') for x in ls])
+    edit_lines(saved / "metadata.json", lambda ls: [x.replace('t": 2,', 't": 3,') for x in ls])
     for call in (load_result, fitted().to_csv):
-        with pytest.raises(aces.DataError, match="format 2.*Upgrade"):
+        with pytest.raises(aces.DataError, match="format 3.*Upgrade"):
             call(saved)
 
 
@@ -195,7 +196,9 @@ def test_what_is_no_result_is_explained(saved):
     for path, message in [("nowhere", "does not exist"), ("gates.csv", "Give the directory")]:
         with pytest.raises(aces.DataError, match=message):
             load_result(saved / path)
-    (saved / "design.npz").write_bytes(design_to_bytes(fitted(layout="grid_1x2").design))
+    (saved / "design.npz").write_bytes(
+        design_to_bytes(equations_of(fitted(layout="grid_1x2").design))
+    )
     with pytest.raises(aces.DataError, match="not the design of this result"):
         load_result(saved)
 
@@ -210,7 +213,7 @@ def test_an_earlier_result_is_replaced_and_its_report_pointed_out(saved):
 
 @pytest.mark.parametrize("name", ["metadata.json", "gates.csv", "estimates.csv", "design.npz"])
 def test_somebody_elses_file_is_never_overwritten(tmp_path, name):
-    other = design_to_bytes(fitted(layout="grid_1x2").design)
+    other = design_to_bytes(equations_of(fitted(layout="grid_1x2").design))
     (tmp_path / name).write_bytes(other if name == "design.npz" else b'{"format": 1}')
     before = contents(tmp_path)
     with pytest.raises(aces.DataError, match=name):
@@ -251,7 +254,7 @@ def test_read_estimates_gives_the_same_fit_and_keeps_the_origin(saved):
     through_a_spreadsheet(saved / "estimates.csv", "utf-16")
     again = quiet_fit(fitted().design, read_estimates(saved / "estimates.csv"))
     pd.testing.assert_frame_equal(again.pauli_errors, fitted().pauli_errors)
-    assert again.metadata["origin"] == "unknown"
+    assert again.metadata["origin"] == "simulated"
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from devices import Device, Error, Repeatable, Wrapped, key_of, realistic_device
 from truth import rms
 
 import aces_cirq as aces
-from aces_cirq._run import jobs
+from aces_cirq._run import schedule
 
 SHORT_OF_RANK = pytest.mark.filterwarnings("ignore:The design is short of rank")
 
@@ -55,6 +55,7 @@ def test_library_samplers(sampler):
     design = aces.Design.from_circuits(layout, [circuit], [[cirq.X(a), cirq.Y(b), cirq.X(c)]])
     estimates = aces.collect(design, sampler, shots=128, twirls=16, seed=3)
     assert (estimates.eigenvalue == 1).all() and len(estimates) >= 3
+    assert estimates.attrs.pop("started") <= estimates.attrs.pop("finished")
     assert estimates.attrs == {"origin": "simulated", "seed": 3}
 
 
@@ -287,8 +288,8 @@ def test_a_lost_connection_is_passed_on_and_not_retried(pair_design):
 
 
 def test_jobs_are_cut_to_the_limits_and_lose_nothing(pair_design, monkeypatch, tmp_path):
-    monkeypatch.setattr(jobs, "MAX_JOB_SHOTS", 700)
-    monkeypatch.setattr(jobs, "MAX_JOB_BYTES", 3000)
+    monkeypatch.setattr(schedule, "MAX_JOB_SHOTS", 700)
+    monkeypatch.setattr(schedule, "MAX_JOB_BYTES", 3000)
     # A qubit that always reads 0 shows any imbalance in full.
     sampler = Wrapped(device := Device(pair_design.layout.qubits, readout=[(0, 1), (0, 0)]))
     estimates = aces.collect(pair_design, sampler, shots=64_000, seed=0, run_dir=tmp_path)

@@ -55,7 +55,10 @@ def test_a_finished_run_needs_no_sampler(pair_design, finished):
     path, estimates = finished
     run = aces.load_run(str(path))
     pd.testing.assert_frame_equal(run.estimates, estimates)
-    assert run.estimates.attrs == {"origin": "measured", "seed": 7} and run.missing == ()
+    assert (
+        run.estimates.attrs.items() >= {"origin": "measured", "seed": 7}.items()
+        and run.missing == ()
+    )
     assert run.design.circuits == pair_design.circuits
     assert repr(run) == "<Run on grid_1x2: 36 of 36 settings, 0 jobs missing>"
     again = aces.collect(pair_design, sampler := device(pair_design), **OPTIONS, run_dir=path)
@@ -219,7 +222,7 @@ def test_damaged_shots_name_the_job_and_only_that_job_runs_again(
 @pytest.mark.parametrize(
     "edit, message",
     [
-        (lambda text: text.replace('"format": 1', '"format": 2'), "format 2.*Upgrade"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "format 3.*Upgrade"),
         (lambda text: text[:200], "run.json is damaged"),
         (lambda text: "[]", "run.json is damaged"),
         (lambda text: text.replace("job0003", "job0004"), "run.json is damaged"),

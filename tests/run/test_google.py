@@ -12,7 +12,9 @@ from cirq_google.api import v2
 from cirq_google.engine import engine_validator
 
 import aces_cirq as aces
-from aces_cirq._run import jobs, samplers
+from aces_cirq._device.layout import device_of
+from aces_cirq._model.equations import equations_of
+from aces_cirq._run import samplers, schedule
 from aces_cirq._run.programs import Points, Programs
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "virtual_machine.py"
@@ -21,8 +23,8 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "virtual_machine.py"
 def check_jobs(design, processor, shots, twirls=32, choose=lambda plan: plan.jobs):
     """Validates jobs as Quantum Engine would, and returns the size of the largest."""
     device = cirq_google.engine.create_device_from_processor_id(processor)
-    twirler, plan = jobs.plan_run(design, shots, twirls, 0)
-    programs, sizes = Programs(design.layout), []
+    twirler, plan = schedule.schedule_run(equations_of(design), shots, twirls, 0)
+    programs, sizes = Programs(device_of(design.layout)), []
     for job in choose(plan):
         moments, drawn = twirler.moments(job.setting), twirler.draw(job.setting, twirls, 0)
         circuit = programs.symbolic(moments, plan.key(job))
@@ -38,9 +40,9 @@ def check_jobs(design, processor, shots, twirls=32, choose=lambda plan: plan.job
 
 
 def test_the_limits_are_those_of_cirq_google():
-    assert jobs.MAX_JOB_BYTES == engine_validator.MAX_MESSAGE_SIZE
-    assert jobs.MAX_JOB_MOMENTS == engine_validator.MAX_MOMENTS
-    assert jobs.MAX_JOB_SHOTS == engine_validator.MAX_TOTAL_REPETITIONS
+    assert schedule.MAX_JOB_BYTES == engine_validator.MAX_MESSAGE_SIZE
+    assert schedule.MAX_JOB_MOMENTS == engine_validator.MAX_MOMENTS
+    assert schedule.MAX_JOB_SHOTS == engine_validator.MAX_TOTAL_REPETITIONS
 
 
 @pytest.mark.slow

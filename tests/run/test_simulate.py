@@ -12,6 +12,8 @@ import truth
 
 import aces_cirq as aces
 from aces_cirq._model.covariance import Covariance
+from aces_cirq._model.equations import equations_of
+from aces_cirq._model.pauli_noise import noise_of
 from aces_cirq._simulate import simulate as simulation
 
 COLUMNS = ["circuit", "setting", "input", "input_qubits", "output", "output_qubits"]
@@ -72,8 +74,15 @@ def test_rows_of_a_setting_are_correlated_as_in_plain_stim():
     x, z = 1 - 2.0 * stim.Circuit(text).compile_sampler(seed=1).sample(10**6).T
     shots = np.array([x * z, z, x])
     expected = np.cov(shots) / np.outer(shots.mean(axis=1), shots.mean(axis=1))
-    pairs = Covariance(design._channels, design._rows, design._trace.counts, design._lines)
-    np.testing.assert_allclose(pairs.matrix(noise._logs, np.ones(3)).toarray(), expected, atol=0.02)
+    pairs = Covariance(
+        equations_of(design).channels,
+        equations_of(design).flows,
+        equations_of(design).visits,
+        equations_of(design).experiment.readings,
+    )
+    np.testing.assert_allclose(
+        pairs.matrix(noise_of(noise).logs, np.ones(3)).toarray(), expected, atol=0.02
+    )
     runs = [aces.simulate(design, noise, shots=500, seed=k).eigenvalue for k in range(400)]
     np.testing.assert_allclose(
         np.corrcoef(np.transpose(runs)), np.corrcoef(shots), atol=4 / 400**0.5

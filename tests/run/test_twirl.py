@@ -8,8 +8,10 @@ import pytest
 import stimcirq
 
 import aces_cirq as aces
-from aces_cirq._device import gates
-from aces_cirq._experiment import bridge
+from aces_cirq._device.layout import device_of
+from aces_cirq._device.operations import one_qubit_tableaus
+from aces_cirq._experiment.to_cirq import cirq_moment
+from aces_cirq._model.equations import equations_of
 from aces_cirq._run import balance
 from aces_cirq._run.programs import Points, Programs, exponents
 from aces_cirq._run.twirl import Twirler
@@ -52,7 +54,7 @@ def random_design(native, twirl, seed):
 
 def twirled_circuits(twirler, setting, twirls):
     moments = twirler.moments(setting)
-    symbolic = Programs(twirler.design.layout).symbolic(moments, "m")
+    symbolic = Programs(twirler.experiment.device).symbolic(moments, "m")
     sweep = Points.of(moments, twirls.gates).sweep()
     return [cirq.resolve_parameters(symbolic, point) for point in sweep]
 
@@ -65,10 +67,10 @@ def unitary(circuit):
 @pytest.mark.parametrize("native", NATIVE)
 def test_every_twirl_equals_its_plain_circuit_up_to_the_recorded_signs(native, twirl):
     design = random_design(native, twirl, seed=len(native) + len(twirl))
-    twirler, programs = Twirler(design), Programs(design.layout)
+    twirler, programs = Twirler(equations_of(design).experiment), Programs(device_of(design.layout))
     for setting in design.settings.itertuples():
         twirls, moments = twirler.draw(setting.setting, 4, 5), twirler.moments(setting.setting)
-        first, last = (bridge.to_cirq_moment(moments[k], design.layout) for k in (0, -1))
+        first, last = (cirq_moment(moments[k], device_of(design.layout)) for k in (0, -1))
         plain = unitary([first, *design.circuits[setting.circuit], last])
         for k, circuit in enumerate(twirled_circuits(twirler, setting.setting, twirls)):
             assert circuit == programs.concrete(moments, twirls.gates[:, k], "m")
@@ -101,12 +103,12 @@ def test_the_frame_before_every_gate_is_uniformly_random_and_fresh(twirl):
     layout = aces.Layout(qubits, two_qubit_gates=["CX"])
     plain = cirq.Circuit(cirq.CNOT(b, a), cirq.CNOT(b, a))
     design = aces.Design.from_circuits(layout, [plain], [[cirq.X(a)]], twirl=twirl)
-    twirler, frames = Twirler(design), []
+    twirler, frames = Twirler(equations_of(design).experiment), []
     paulis = [
         cirq.kron(*map(cirq.unitary, p))
         for p in itertools.product([cirq.I, *PAULI.values()], repeat=2)
     ]
-    untwirled = cirq.Circuit(bridge.to_cirq_moment(m, layout) for m in twirler.moments(0))
+    untwirled = cirq.Circuit(cirq_moment(m, device_of(layout)) for m in twirler.moments(0))
     places = [k for k, moment in enumerate(untwirled) if len(moment) == 1]
     for circuit in twirled_circuits(twirler, 0, twirler.draw(0, 512, 1)):
         between = [circuit[:k].unitary() @ untwirled[:k].unitary().conj().T for k in places]
@@ -118,7 +120,9 @@ def test_the_frame_before_every_gate_is_uniformly_random_and_fresh(twirl):
 
 
 def shape_of(design):
-    circuit = Programs(design.layout).symbolic(Twirler(design).moments(0), "m")
+    circuit = Programs(device_of(design.layout)).symbolic(
+        Twirler(equations_of(design).experiment).moments(0), "m"
+    )
     kinds = {
         cirq.PhasedXZGate: "p",
         cirq.CZPowGate: "c",
@@ -150,7 +154,7 @@ def test_the_moments_that_run_are_those_of_the_model(twirl, expected):
 
 
 def test_stimcirq_converts_all_24_gates():
-    for (x, z, axis), tableau in zip(exponents().tolist(), gates.tableaus()[:24], strict=True):
+    for (x, z, axis), tableau in zip(exponents().tolist(), one_qubit_tableaus(), strict=True):
         gate = cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)
         circuit = stimcirq.cirq_circuit_to_stim_circuit(cirq.Circuit(gate(cirq.LineQubit(0))))
         circuit.append("I", [0])
@@ -161,8 +165,8 @@ def test_stimcirq_converts_all_24_gates():
 @pytest.mark.parametrize("name", ["willow_105", "line_9"])
 def test_signs_and_flips_are_balanced(name, twirls):
     design = aces.make_design(aces.load_layout(name), max_depth=1)
-    rng, (a, b) = np.random.default_rng(twirls), design.layout._couplers.T
-    signs, flips = balance.Balancer(design).draw(twirls, rng)
+    rng, (a, b) = np.random.default_rng(twirls), device_of(design.layout).couplers.T
+    signs, flips = balance.Balancer(equations_of(design).experiment).draw(twirls, rng)
     products = [signs, flips, flips[a] ^ flips[b], signs[a] ^ flips[a], signs[a] ^ flips[b]]
     if twirls % 8 == 0:
         products.append(signs[a] ^ signs[b])
@@ -172,8 +176,8 @@ def test_signs_and_flips_are_balanced(name, twirls):
 
 def test_qubits_two_apart_get_different_flips_and_settings_differ():
     design = aces.make_design(aces.load_layout("grid_6x6"), max_depth=1)
-    twirler = Twirler(design)
-    flips, places = twirler.draw(0, 32, 0).flips, design.layout._coordinates
+    twirler = Twirler(equations_of(design).experiment)
+    flips, places = twirler.draw(0, 32, 0).flips, device_of(design.layout).coordinates
     for a, b in itertools.combinations(range(36), 2):
         if abs(places[a] - places[b]).sum() <= 2:
             assert (flips[a] ^ flips[b]).sum() == 16

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aces_cirq._design.design import Design, check_rows
+from aces_cirq._design.design import Design
 from aces_cirq._design.generate.layers import Layer, device_layers, distinct
 from aces_cirq._design.generate.templates import Generator
-from aces_cirq._device import gates
-from aces_cirq._device.layout import Layout
-from aces_cirq._experiment.moments import TWIRLS, Circuits, Moment, check_depth, with_twirl_moments
-from aces_cirq._experiment.settings import Rows, Settings
+from aces_cirq._device.device import Device
+from aces_cirq._device.layout import Layout, device_of
+from aces_cirq._device.operations import IDENTITY
+from aces_cirq._experiment.circuits import TWIRLS, Circuits, check_depth, with_twirl_moments
+from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.flows import Flows, check_rows
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import Model, with_layout_groups
 from aces_cirq._pauli import algebra
 from aces_cirq._util.errors import DesignError, check_choice, whole_number
@@ -53,7 +57,8 @@ def make_design(
     Raises:
         DesignError: An option is not valid, or the circuit cannot be used.
     """
-    model = with_layout_groups(model, layout)
+    device = device_of(layout)
+    model = with_layout_groups(model, device)
     check_choice("twirl", twirl, TWIRLS)
     check_depth(max_depth := whole_number("max_depth", max_depth, 1), "max_depth")
     rng = np.random.default_rng(whole_number("seed", seed))
@@ -62,60 +67,64 @@ def make_design(
             "context='previous' needs two moments in a row. Give max_depth=2 or more."
         )
     if circuit is None:
-        given, layers = [], device_layers(layout, model)
+        given, layers = [], device_layers(device, model)
     else:
-        given = _read(layout, circuit, twirl)
+        given = _read(device, circuit, twirl)
         layers = distinct(map(Layer, given))
-    generator = Generator(layout, model, twirl, max_depth, layers, rng)
-    probes, rows = [], 0
-    for probe in generator.probes(given):
-        probes.append(probe)
-        check_rows(rows := rows + probe.inputs.shape[0])
-    circuits = Circuits.build(layout, twirl, [p.moments for p in probes], generator.moments)
-    shares = np.array([probe.share for probe in probes]) / circuits.durations_ns
-    design = Design(circuits, model, Rows.of([probe.inputs for probe in probes]), shares=shares)
+    generator = Generator(device, model, twirl, max_depth, layers, rng)
+    templates, rows = [], 0
+    for template in generator.templates(given):
+        templates.append(template)
+        check_rows(rows := rows + template.inputs.shape[0])
+    circuits = Circuits.build(layout, twirl, [t.moments for t in templates], generator.moments)
+    shares = np.array([template.share for template in templates]) / circuits.durations_ns
+    experiment = Experiment(circuits, Flows.from_inputs(circuits, [t.inputs for t in templates]))
+    shares = shares[experiment.settings.circuit]
+    experiment = experiment.with_fractions(shares / shares.sum())
     if circuit is None and max_depth >= _AMPLIFYING_DEPTH and model.context != "previous":
-        design._settings = _favouring_support_changes(design)
-    return design if max_depth > 1 or model.groups or model.crosstalk else _as_published(design)
+        experiment = _favouring_support_changes(experiment)
+    if max_depth == 1 and not (model.groups or model.crosstalk):
+        experiment = _as_published(experiment)
+    return Design(Equations(experiment, model))
 
 
-def _favouring_support_changes(design: Design) -> Settings:
+def _favouring_support_changes(experiment: Experiment) -> Experiment:
     """Moves the shots of each single two-qubit moment to the settings that nothing can replace.
 
     No repetition tells XI from XZ, or any Pauli from an image on other qubits. The rows that keep
     their weight, such as XX to YY, are amplified elsewhere and are needed here only for rank.
     """
-    settings, lines, circuits = design._settings, design._lines, design._circuits
-    changes = design._rows.weight != np.diff(design._trace.outputs.indptr)
-    telling = np.bincount(lines.setting, changes[lines.row], len(settings)) > 0
+    settings, readings, circuits = experiment.settings, experiment.readings, experiment.circuits
+    changes = experiment.flows.weight != np.diff(experiment.flows.outputs.indptr)
+    telling = np.bincount(readings.setting, changes[readings.flow], len(settings)) > 0
     single = (circuits.depths == 1) & (np.bincount(settings.circuit, telling) > 0)
     shares = np.where(single[settings.circuit] & ~telling, _SHARE_WHERE_AMPLIFIED, 1)
     means = np.bincount(settings.circuit, shares) / np.bincount(settings.circuit)
-    fraction = settings.fraction * shares / means[settings.circuit]
-    return dataclasses.replace(settings, fraction=fraction)
+    return experiment.with_fractions(settings.fraction * shares / means[settings.circuit])
 
 
-def _as_published(design: Design) -> Design:
+def _as_published(experiment: Experiment) -> Experiment:
     """Gives idle qubits the bases that reproduce the basic design of arXiv:2404.06545.
 
     In a moment's nine settings they take X once, Y once and Z seven times.
     """
-    settings, circuits = design._settings, design._circuits
+    settings, circuits = experiment.settings, experiment.circuits
     idle = np.zeros_like(settings.prepare, dtype=bool)
     for setting, circuit in enumerate(settings.circuit):
         for moment in circuits.moments_of(circuit):
-            idle[setting] = moment.gate == gates.IDLE
+            idle[setting] = moment.waiting
     turn = np.arange(len(settings)) - np.searchsorted(settings.circuit, settings.circuit)
     letter = np.minimum(turn + algebra.X, algebra.Z).astype(np.uint8)[:, None]
     prepare, measure = (np.where(idle, letter, b) for b in (settings.prepare, settings.measure))
     settings = dataclasses.replace(settings, prepare=prepare, measure=measure)
-    return Design(circuits, design.model, design._rows, settings)
+    return Experiment(circuits, experiment.flows, settings)
 
 
-def _read(layout: Layout, circuit: cirq.AbstractCircuit | stim.Circuit, twirl: str) -> list[Moment]:
-    from aces_cirq._experiment.bridge import CircuitReader
+def _read(device: Device, circuit: cirq.AbstractCircuit | stim.Circuit, twirl: str) -> list[Moment]:
+    from aces_cirq._experiment.reading.body import Reader
 
-    moments = CircuitReader(layout).read(circuit, "The circuit")
+    body = Reader(device).body(circuit, "The circuit")
+    moments = [moment for moment in body.as_designed() if moment.takes_time]
     if not moments:
         raise DesignError("The circuit has no gates. Give one that has, or leave circuit= out.")
-    return with_twirl_moments(moments, twirl, Moment.uniform(len(layout._labels), gates.IDENTITY))
+    return with_twirl_moments(moments, twirl, Moment.of(device, IDENTITY))

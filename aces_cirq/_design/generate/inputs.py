@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Sequence
-
 import numpy as np
 
-from aces_cirq._device.layout import Layout
-from aces_cirq._experiment.moments import Moment, stages_of
-from aces_cirq._model import names
+from aces_cirq._device.device import Device
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._model import channel_types
 from aces_cirq._model.assignment import Assigned, Assigner
 from aces_cirq._model.model import Model, changed
-from aces_cirq._pauli import batch, propagation
+from aces_cirq._pauli import batch
 
 
 class Inputs:
@@ -22,11 +19,11 @@ class Inputs:
         correlated: whether some channels are wider than their gates.
     """
 
-    def __init__(self, layout: Layout, model: Model) -> None:
-        self._n = len(layout._labels)
+    def __init__(self, device: Device, model: Model) -> None:
+        self._n = device.num_qubits
         self._by_layer = model.context != "gate" or model.crosstalk
         self.correlated = bool(model.groups) or model.crosstalk
-        self._assigner = Assigner(layout, changed(model, context="gate"))
+        self._assigner = Assigner(device, changed(model, context="gate"))
 
     def channels(self, moment: Moment | None) -> Assigned:
         """Returns a moment's channels, whatever their context."""
@@ -59,7 +56,7 @@ class Inputs:
         """Returns every Pauli of each channel, or of the channels in the mask `focus`."""
         channels = self.channels(moment)
         qubits, size = channels.qubits, (channels.qubits >= 0).sum(axis=1)
-        between = channels.name == self._assigner.names[names.CROSSTALK]
+        between = channels.name == self._assigner.names[channel_types.CROSSTALK]
         wanted = ~between if focus is None else ~between & focus
         batches = [
             batch.spanning(qubits[wanted & (size == k), :k], self._n)
@@ -68,16 +65,3 @@ class Inputs:
         if crosstalk and between.any():
             batches.append(batch.spanning(qubits[between, :2], self._n, full_weight=True))
         return batch.stack(batches, self._n)
-
-
-def pull_back(moments: Sequence[Moment], paulis: batch.Paulis) -> batch.Paulis:
-    """Returns the Paulis that some moments turn into `paulis`, up to signs."""
-    stages, depth = stages_of(moments[::-1]), len(moments)
-    inverse = dataclasses.replace(stages, image=np.argsort(stages.image, axis=1).astype(np.uint8))
-    steps = np.arange(depth, dtype=np.int32)
-    program = propagation.Program(np.array([0, depth]), steps, np.ones_like(steps))
-    nowhere = batch.from_entries(np.zeros(depth * paulis.shape[1], int), [], [], 1)
-    circuit = np.zeros(paulis.shape[0], int)
-    return propagation.propagate(
-        inverse, program, circuit, paulis, nowhere, np.zeros(2, int)
-    ).outputs

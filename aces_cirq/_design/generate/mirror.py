@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aces_cirq._design.generate.layers import directed
-from aces_cirq._device import gates
-from aces_cirq._device.layout import Layout
-from aces_cirq._experiment.moments import Moment, check_depth
-from aces_cirq._util.errors import check_type, whole_number
+from aces_cirq._device.device import Device
+from aces_cirq._device.layout import Layout, device_of
+from aces_cirq._device.operations import CLASSES, SECOND
+from aces_cirq._experiment.circuits import check_depth
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._util.errors import DesignError, check_type, whole_number
 
 if TYPE_CHECKING:
     import cirq
@@ -40,23 +42,35 @@ def mirror_circuits(
     """
     import cirq
 
-    from aces_cirq._experiment.bridge import to_cirq_moment
+    from aces_cirq._experiment.to_cirq import cirq_moment
 
-    check_type("layout", layout, Layout, "Get one from load_layout.")
+    device = device_of(layout)
     check_type("depths", depths, Iterable, "Give one depth for each circuit, such as [0, 2, 8].")
     halves, tail = [whole_number("depths", d) for d in depths], whole_number("tail", tail)
     check_depth(2 * max(halves, default=0) + tail, "The deepest mirror circuit")
     rng = np.random.default_rng(whole_number("seed", seed))
-    halfway, tails = _random_moments(layout, rng), _random_moments(layout, rng)
-    inverse = np.arange(gates.SECOND + 1, dtype=np.uint8)
-    inverse[: gates.IDLE] = (gates.one_qubit_products() == gates.IDENTITY).argmax(axis=1)
+    halfway, tails = _random_moments(device, rng), _random_moments(device, rng)
     circuits = []
     for half in halves:
         there = list(itertools.islice(halfway, half))
-        back = [Moment(inverse[moment.gate], moment.partner) for moment in reversed(there)]
+        back = [_inverse(moment, device) for moment in reversed(there)]
         moments = [*there, *back, *itertools.islice(tails, tail)]
-        circuits.append(cirq.Circuit.from_moments(*(to_cirq_moment(m, layout) for m in moments)))
+        circuits.append(cirq.Circuit.from_moments(*(cirq_moment(m, device) for m in moments)))
     return circuits
+
+
+def _inverse(moment: Moment, device: Device) -> Moment:
+    numbers, reverse = moment.operation.copy(), np.zeros(device.num_qubits, bool)
+    for number in np.setdiff1d(moment.operation, SECOND).tolist():
+        if (found := moment.table.inverse(number)) is None:
+            raise DesignError(
+                f"No gate of {device.name} undoes {moment.table[number].name}, so its circuits "
+                "cannot be mirrored. Use make_design, or add the inverse to the layout."
+            )
+        numbers[moment.operation == number], reverse[moment.operation == number] = found
+    pairs = moment.pairs
+    turned = np.where(reverse[pairs[:, :1]], pairs[:, ::-1], pairs)
+    return Moment.of(device, numbers, turned, numbers[pairs[:, 0]])
 
 
 def _decks(rng: np.random.Generator, cards: int, hands: int) -> Iterator[np.ndarray]:
@@ -65,13 +79,15 @@ def _decks(rng: np.random.Generator, cards: int, hands: int) -> Iterator[np.ndar
         yield from rng.permuted(np.tile(np.arange(cards), (hands, 1)), axis=1).T
 
 
-def _random_moments(layout: Layout, rng: np.random.Generator) -> Iterator[Moment]:
-    one_qubit = (4 * cards for cards in _decks(rng, len(gates.CLASSES), len(layout._labels)))
-    options = [list(directed(layout, pairs)) for pairs in layout._layers]
+def _random_moments(device: Device, rng: np.random.Generator) -> Iterator[Moment]:
+    one_qubit = (4 * cards for cards in _decks(rng, len(CLASSES), device.num_qubits))
+    options = [list(directed(device, pairs)) for pairs in device.layers]
     choices = [_decks(rng, len(each), len(each[0][0])) for each in options]
     for layer in itertools.cycle(range(len(options) or 1)):
-        yield Moment.of(next(one_qubit))
+        yield Moment.of(device, next(one_qubit))
         if options:
             choice, each = next(choices[layer]), options[layer]
             pairs = np.stack([pairs for pairs, _ in each])[choice, np.arange(len(choice))]
-            yield Moment.of(next(one_qubit), pairs, np.array([gate for _, gate in each])[choice])
+            yield Moment.of(
+                device, next(one_qubit), pairs, np.array([gate for _, gate in each])[choice]
+            )

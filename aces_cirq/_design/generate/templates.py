@@ -14,13 +14,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from aces_cirq._design.generate.inputs import Inputs, pull_back
+from aces_cirq._design.generate.inputs import Inputs
 from aces_cirq._design.generate.layers import Layer, distinct
-from aces_cirq._device import gates
-from aces_cirq._device.layout import Layout
-from aces_cirq._experiment.moments import Moment, stages_of, with_twirl_moments
+from aces_cirq._device.device import Device
+from aces_cirq._device.operations import CLASSES, IDENTITY
+from aces_cirq._experiment.circuits import with_twirl_moments
+from aces_cirq._experiment.flows import pull_back
+from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._model.model import Model
-from aces_cirq._pauli import batch, propagation
+from aces_cirq._pauli import batch
+from aces_cirq._pauli.stages import block_order
 
 # Of all sets of two and three, these separate the most Paulis of CZ, CX and ISWAP alike.
 _BETWEEN_TWO_QUBIT = ("S", "C_XYZ")
@@ -38,7 +41,7 @@ _AUXILIARY = 0.5  # A factor, for moments that are there for the sake of a few c
 
 
 @dataclasses.dataclass(frozen=True)
-class Probe:
+class Template:
     """One circuit, its inputs, and the share of device time that each of its settings gets."""
 
     moments: Sequence[Moment]
@@ -55,7 +58,7 @@ class Generator:
 
     def __init__(
         self,
-        layout: Layout,
+        device: Device,
         model: Model,
         twirl: str,
         max_depth: int,
@@ -63,8 +66,8 @@ class Generator:
         rng: np.random.Generator,
     ) -> None:
         self._model, self._twirl, self._max_depth, self._rng = model, twirl, max_depth, rng
-        self._inputs, self._plain = Inputs(layout, model), Inputs(layout, Model())
-        identity = Moment.uniform(len(layout._labels), gates.IDENTITY)
+        self._inputs, self._plain = Inputs(device, model), Inputs(device, Model())
+        identity = Moment.of(device, IDENTITY)
         if max_depth > 1 and any(self._needs_identity(layer.moment) for layer in layers):
             layers = distinct([*layers, Layer(identity)])
         if model.context == "previous" or model.crosstalk:
@@ -78,14 +81,14 @@ class Generator:
         # A circuit's own moment of Pauli gates carries a twirl as well as one of I gates does.
         self._identity = self._by_key.get(identity.layer_key, identity)
 
-    def probes(self, given: list[Moment]) -> Iterator[Probe]:
+    def templates(self, given: list[Moment]) -> Iterator[Template]:
         """Yields every circuit. `given` is the user's own circuit, or empty."""
-        yield Probe([], self._inputs.spanning(None), self._shallow(None))
+        yield Template([], self._inputs.spanning(None), self._shallow(None))
         repeated = []
         for layer in self._layers:
-            for probe in self._single(layer):
-                repeated.append(probe.moments)
-                yield probe
+            for template in self._single(layer):
+                repeated.append(template.moments)
+                yield template
         if self._model.context == "previous":
             yield from self._successions(given, repeated)
         else:
@@ -99,19 +102,19 @@ class Generator:
 
     def _needs_identity(self, *block: Moment) -> bool:
         """Whether repeating a block would leave some qubit with no gate to carry its twirl."""
-        bare = np.all([moment.gate >= gates.IDLE for moment in block], axis=0)
+        bare = np.all([~moment.carriers for moment in block], axis=0)
         return self._twirl == "merged" and bool(bare.any())
 
     def _repeated(self, block: list[Moment], depth: int) -> list[Moment]:
         """Repeats a block as often as fits in `depth` while ending as the identity."""
-        order = propagation.block_order(stages_of(block), range(len(block)))
+        order = block_order(stages_of(block), range(len(block)))
         # A trailing moment of I gates is not needed: the measurement carries that twirl.
         spare = len(block) > 1 and block[-1] is self._identity
         count = (depth + spare) // len(block)
         count -= count % order if order and count >= order else 0
         return (block * count)[: -1 if spare else None] if count > 1 else []
 
-    def _single(self, layer: Layer) -> Iterator[Probe]:
+    def _single(self, layer: Layer) -> Iterator[Template]:
         """Runs one moment once, many times, and a few times to show a decay that is not even."""
         moment, model, main = layer.moment, self._model, layer.purpose == "main"
         keys = self._inputs.keys(moment)
@@ -127,17 +130,22 @@ class Generator:
 
         # Crosstalk's inputs fit nine settings only where the circuit is the identity. That is
         # enough for CZ and CX, but ISWAP swaps two couplers' terms, which depth one separates.
-        swaps_or_turns = (moment.gate == gates.ISWAP) | (moment.gate < gates.IDLE)
-        crosstalk = not (deep and moment.is_two_qubit) or bool(swaps_or_turns.any())
+        present = [moment.table[number] for number in np.unique(moment.operation)]
+        swaps_or_turns = any(
+            each.carries_twirl or (each.size == 2 and not each.is_controlled) for each in present
+        )
+        crosstalk = not (deep and moment.is_two_qubit) or swaps_or_turns
         inputs = self._inputs.spanning(moment, focus, crosstalk)
-        yield Probe([moment], inputs, factor * self._shallow(moment))
+        yield Template([moment], inputs, factor * self._shallow(moment))
         if not deep:
             return
         inputs = inputs if crosstalk or not model.crosstalk else self._inputs.spanning(moment)
         share = _DEEP_TWO_QUBIT if moment.is_two_qubit else _DEEP
-        yield Probe(deep, inputs, factor * (_DEEP_IDENTITY if moment is self._identity else share))
+        yield Template(
+            deep, inputs, factor * (_DEEP_IDENTITY if moment is self._identity else share)
+        )
         if moment.is_two_qubit and len(middle) < len(deep) and (main or model.crosstalk):
-            yield Probe(middle, inputs if model.crosstalk else self._one_basis(moment), _MIDDLE)
+            yield Template(middle, inputs if model.crosstalk else self._one_basis(moment), _MIDDLE)
 
     def _one_basis(self, moment: Moment) -> batch.Paulis:
         """Returns the inputs that three settings yield: all X, all Y and all Z."""
@@ -148,9 +156,9 @@ class Generator:
     def _telling_pairs(self) -> list[tuple[Moment, Moment]]:
         """Returns moments to alternate, to amplify what repeating one of them averages out."""
         turns = [m for m in self._main if not m.is_two_qubit and not self._needs_identity(m)]
-        kinds = [gates.KIND[moment.gate] for moment in turns]
-        uniform = {gates.KINDS[k[0]]: m for m, k in zip(turns, kinds, strict=True) if not np.ptp(k)}
-        if uniform.keys() >= set(gates.CLASSES):
+        alike = [m for m in turns if not np.ptp(m.table.class_number[m.operation])]
+        uniform = {m.table[m.operation[0]].name: m for m in alike}
+        if uniform.keys() >= set(CLASSES):
             between = [uniform[name] for name in _BETWEEN_TWO_QUBIT]
             pairs = [(uniform[a], uniform[b]) for a, b in _ONE_QUBIT_PAIRS]
         else:
@@ -160,12 +168,12 @@ class Generator:
         pairs = [] if self._model.crosstalk else pairs  # They bring the least, in a large design.
         return pairs + [(m, other) for m in self._main if m.is_two_qubit for other in between]
 
-    def _alternations(self, pairs: list[tuple[Moment, Moment]]) -> Iterator[Probe]:
+    def _alternations(self, pairs: list[tuple[Moment, Moment]]) -> Iterator[Template]:
         for pair in pairs:
             if moments := self._repeated(list(pair), self._max_depth):
-                yield Probe(moments, self._plain.spanning(pair[0]), _ALTERNATING)
+                yield Template(moments, self._plain.spanning(pair[0]), _ALTERNATING)
 
-    def _successions(self, given: list[Moment], run: list[Sequence[Moment]]) -> Iterator[Probe]:
+    def _successions(self, given: list[Moment], run: list[Sequence[Moment]]) -> Iterator[Template]:
         """Runs each moment once after each that comes before it, and both in turn where they can.
 
         Args:
@@ -185,7 +193,7 @@ class Generator:
         for first, second in pairs:
             # The inputs are those that arrive at the second moment as each of its Paulis.
             inputs = pull_back([first], self._inputs.spanning(second, crosstalk=False))
-            yield Probe([first, second], inputs, _SHALLOW)
+            yield Template([first, second], inputs, _SHALLOW)
         rank = {moment: (moment.is_two_qubit, k) for k, moment in enumerate(self.moments)}
         yield from self._alternations(
             [

@@ -13,14 +13,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from aces_cirq._design.design import Design
 from aces_cirq._design.generate.inputs import Inputs
 from aces_cirq._design.optimize.spreading import spreading_settings
-from aces_cirq._device import gates
-from aces_cirq._experiment.moments import Circuits, Moment, stages_of, with_twirl_moments
-from aces_cirq._experiment.settings import Rows, Settings, qubit_colours
+from aces_cirq._device.operations import IDENTITY
+from aces_cirq._experiment.circuits import with_twirl_moments
+from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.flows import Flows
+from aces_cirq._experiment.moments import Moment, stages_of
+from aces_cirq._experiment.settings import Settings, qubit_colours
+from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import changed
-from aces_cirq._pauli import batch, propagation
+from aces_cirq._pauli import batch
+from aces_cirq._pauli.stages import block_order
 
 _T = TypeVar("_T")
 
@@ -63,24 +67,24 @@ class Candidate:
     bases: np.ndarray | None = None
 
 
-def candidates_of(design: Design) -> list[Candidate]:
-    """Returns the circuits of a design, with their settings."""
-    settings, rows = design._settings, design._rows
+def candidates_of(experiment: Experiment) -> list[Candidate]:
+    """Returns the circuits of an experiment, with their settings."""
+    settings, flows = experiment.settings, experiment.flows
     bases = np.hstack([settings.prepare, settings.measure])
-    sequences = [tuple(sequence.tolist()) for sequence in design._circuits.sequences]
+    sequences = [tuple(sequence.tolist()) for sequence in experiment.circuits.sequences]
     return [
-        Candidate(each, Word.of(each), rows.inputs[rows.span(k)], bases[settings.circuit == k])
+        Candidate(each, Word.of(each), flows.inputs[flows.span(k)], bases[settings.circuit == k])
         for k, each in enumerate(sequences)
     ]
 
 
 def assemble(
-    like: Design, candidates: Sequence[Candidate], fraction: np.ndarray | None = None
-) -> Design:
+    like: Equations, candidates: Sequence[Candidate], fraction: np.ndarray | None = None
+) -> Equations:
     """Returns the design of some candidates. Those that have no settings yet get them packed."""
     bases = [each.bases for each in candidates]
     if unpacked := [k for k, each in enumerate(bases) if each is None]:
-        new = _design_of(like, [candidates[k] for k in unpacked])._settings
+        new = _experiment_of(like, [candidates[k] for k in unpacked]).settings
         both = np.hstack([new.prepare, new.measure])
         for number, k in enumerate(unpacked):
             bases[k] = both[new.circuit == number]
@@ -89,12 +93,12 @@ def assemble(
     prepare, measure = np.hsplit(np.vstack(known), 2)
     fraction = np.ones(len(circuit)) if fraction is None else fraction
     settings = Settings(circuit, prepare, measure, fraction / fraction.sum())
-    return _design_of(like, candidates, settings)
+    return Equations(_experiment_of(like, candidates, settings), like.model)
 
 
-def packed(like: Design, candidates: list[Candidate]) -> list[Candidate]:
+def packed(like: Equations, candidates: list[Candidate]) -> list[Candidate]:
     """Returns the candidates, each with its settings."""
-    made = candidates_of(assemble(like, candidates))
+    made = candidates_of(assemble(like, candidates).experiment)
     return [dataclasses.replace(a, bases=b.bases) for a, b in zip(candidates, made, strict=True)]
 
 
@@ -103,28 +107,30 @@ def count_settings(candidates: Sequence[Candidate]) -> int:
     return sum(len(each.bases) for each in candidates if each.bases is not None)
 
 
-def _design_of(
-    like: Design, candidates: Sequence[Candidate], settings: Settings | None = None
-) -> Design:
+def _experiment_of(
+    like: Equations, candidates: Sequence[Candidate], settings: Settings | None = None
+) -> Experiment:
     sequences = tuple(np.array(each.sequence, dtype=np.int32) for each in candidates)
-    circuits = Circuits(like.layout, like.twirl, like._circuits.moments, sequences)
-    return Design(circuits, like.model, Rows.of([each.inputs for each in candidates]), settings)
+    circuits = dataclasses.replace(like.circuits, sequences=sequences)
+    flows = Flows.from_inputs(circuits, [each.inputs for each in candidates])
+    return Experiment(circuits, flows, settings)
 
 
 class Proposer:
     """Makes up circuits that meet no channel which a design lacks."""
 
     def __init__(
-        self, design: Design, max_depth: int, rng: np.random.Generator, spreading: bool
+        self, equations: Equations, max_depth: int, rng: np.random.Generator, spreading: bool
     ) -> None:
-        circuits, model = design._circuits, design.model
+        circuits, model = equations.circuits, equations.model
         self._moments, self._twirl = circuits.moments, circuits.twirl
         self._max_depth, self._rng = max_depth, rng
-        self._inputs = Inputs(design.layout, model)
-        self._plain = Inputs(design.layout, changed(model, groups=(), crosstalk=False))
+        self._inputs = Inputs(equations.device, model)
+        self._plain = Inputs(equations.device, changed(model, groups=(), crosstalk=False))
         self._number = {moment.key: k for k, moment in enumerate(self._moments)}
-        self._used = np.unique(np.concatenate(circuits.sequences)).tolist()
-        identity = Moment.uniform(circuits.num_qubits, gates.IDENTITY)
+        used = np.unique(np.concatenate(circuits.sequences)).tolist()
+        self._used = [k for k in used if self._moments[k].takes_time]
+        identity = Moment.of(circuits.device, IDENTITY)
         alike = [k for k in self._used if self._moments[k].layer_key == identity.layer_key]
         self._rest = alike[0] if alike else -1  # The moment that carries twirls, if there is one.
         self._identity = self._moments[self._rest] if alike else identity
@@ -137,7 +143,7 @@ class Proposer:
             }
         self._spanning = functools.cache(self._find_inputs)
         self._may_spread = spreading and not self._inputs.correlated
-        colours = qubit_colours(design.layout)
+        colours = qubit_colours(equations.device)
         self._spreading = functools.lru_cache(maxsize=512)(
             lambda sequence: spreading_settings([self._moments[k] for k in sequence], colours)
         )
@@ -180,7 +186,7 @@ class Proposer:
 
     def _carrying_twirl(self, block: tuple[int, ...]) -> tuple[int, ...]:
         """Adds a moment of I gates if some qubit has no gate to carry its twirl."""
-        carried = np.any([self._moments[k].gate < gates.IDLE for k in block], axis=0)
+        carried = np.any([self._moments[k].carriers for k in block], axis=0)
         return block if self._twirl == "dressed" or carried.all() else (*block, self._rest)
 
     def _find_inputs(self, moment: int | None, whole_model: bool) -> batch.Paulis:
@@ -191,7 +197,7 @@ class Proposer:
         if not (self._inputs.correlated and sequence):
             return None
         distinct, block = np.unique(sequence, return_inverse=True)
-        return propagation.block_order(stages_of([self._moments[k] for k in distinct]), block, 1)
+        return block_order(stages_of([self._moments[k] for k in distinct]), block, 1)
 
     def singles(self) -> list[Candidate] | None:
         """Returns the empty circuit, and enough single moments to meet every channel."""

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from aces_cirq._design import merit
-from aces_cirq._design.design import Design
-from aces_cirq._design.plan import is_two_qubit
 from aces_cirq._linalg.least_squares import scale_rows
-from aces_cirq._model import names
+from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._model.channels import Channels
-from aces_cirq._model.noise import PauliNoise
-from aces_cirq._model.tables import physical_logs
+from aces_cirq._model.equations import DesignHandle, Equations
+from aces_cirq._model.error_map import physical_logs
+from aces_cirq._model.noise import Noise
+from aces_cirq._model.pauli_noise import PauliNoise, noise_of
 from aces_cirq._model.transfer import transfer
 
 OBJECTIVES = ("eigenvalues", "totals")
@@ -24,68 +24,68 @@ _PRIOR_MIX = 0.2  # The share of each gate's error that is taken to be depolariz
 _TWO_QUBIT_WEIGHT = 0.9
 
 
-class Goal:
+class Objective:
     """The objective, and the noise that the search assumes.
 
     Attributes:
-        design: a design of full rank with the gates in question.
+        name: one of `OBJECTIVES`.
+        equations: a design of full rank with the gates in question.
         noise: the prior, made less certain.
     """
 
-    def __init__(self, design: Design, prior: PauliNoise, objective: str) -> None:
-        self.design, self.objective, self._prior = design, objective, prior
-        own = design._channels
-        channels, logs = prior._on(own)
+    def __init__(self, equations: Equations, prior: Noise, name: str) -> None:
+        self.equations, self.name, self._prior = equations, name, prior
+        own = equations.channels
+        given = prior.on(own)
+        channels, logs = given.channels, given.logs
         if channels is not own:
             # Noise of another model is replaced by what this model's fit would make of it.
-            logs = merit.predict(design, _hedged(channels, logs)).logs
+            logs = merit.predict(equations, _hedged(channels, logs)).logs
         self.noise = _hedged(own, logs)
-        self._logs = merit.predict(design, self.noise).logs
+        self._logs = merit.predict(equations, self.noise).logs
         if channels.model.context == "previous" != own.model.context:
             self._prior = self.noise  # It need not cover the successions of new circuits.
 
-    def on_patch(self, design: Design) -> Goal:
-        """Returns the goal for a piece of the chip, whose gates have the chip's mean rates."""
-        channels, rates = self.design._channels, merit.total_slopes(self.design, self._logs)[0]
+    def on_patch(self, equations: Equations) -> Objective:
+        """Returns the objective for a piece of the chip, whose gates have the chip's mean rates."""
+        channels, rates = self.equations.channels, merit.total_slopes(self.equations, self._logs)[0]
 
-        def mean(test: Callable[[str], bool]) -> float:
+        def mean(test: Callable[[ChannelType], bool]) -> float:
             chosen = rates[channels.where(test)]
             return float(np.clip(chosen.sum() / max(len(chosen), 1), _LEAST_RATE, 0.2))
 
         noise = PauliNoise.depolarizing(
-            design,
-            one_qubit=mean(lambda name: names.is_gate(name) and not is_two_qubit(name)),
-            two_qubit=mean(is_two_qubit),
-            readout=mean(names.is_measurement),
+            DesignHandle(equations),
+            one_qubit=mean(lambda kind: kind.is_gate and not kind.has_two_qubit_gate),
+            two_qubit=mean(lambda kind: kind.has_two_qubit_gate),
+            readout=mean(lambda kind: kind.is_readout),
         )
-        return Goal(design, noise, self.objective)
+        return Objective(equations, noise_of(noise), self.name)
 
-    def target(self, design: Design) -> sparse.csr_array:
+    def target(self, equations: Equations) -> sparse.csr_array:
         """Returns the quantities whose variances add up to the objective."""
-        channels = design._channels
-        logs = transfer(self.design._channels, self._logs, channels)
-        if self.objective == "eigenvalues":
-            return sparse.diags_array(merit.eigenvalue_slopes(design, logs), format="csr")
-        rates, slopes = merit.total_slopes(design, logs)
-        wide = channels.where(is_two_qubit)
-        other = ~wide & channels.where(lambda name: name not in (names.PREP, names.CROSSTALK))
+        channels = equations.channels
+        logs = transfer(self.equations.channels, self._logs, channels)
+        if self.name == "eigenvalues":
+            return sparse.diags_array(merit.eigenvalue_slopes(equations, logs), format="csr")
+        rates, slopes = merit.total_slopes(equations, logs)
+        wide = channels.where(lambda kind: kind.has_two_qubit_gate)
+        other = ~wide & (channels.is_gate | channels.is_readout)
         weight = _TWO_QUBIT_WEIGHT * wide / max(wide.sum(), 1)
         weight += (1 - _TWO_QUBIT_WEIGHT) * other / other.sum()
         factor = np.sqrt(weight) / np.maximum(rates, _LEAST_RATE)
         return scale_rows(slopes, factor)[np.flatnonzero(weight)]
 
-    def value(self, design: Design) -> float:
+    def value(self, equations: Equations) -> float:
         """Returns the objective of a design under the prior as it was given."""
-        prediction = merit.predict(design, self._prior)
+        prediction = merit.predict(equations, self._prior)
         if prediction.solver.undetermined.any():
             return np.inf
-        if self.objective == "eigenvalues":
+        if self.name == "eigenvalues":
             return prediction.figure
-        return float(prediction.solver.local_variances(self.target(design)).sum())
+        return float(prediction.solver.local_variances(self.target(equations)).sum())
 
 
-def _hedged(channels: Channels, logs: np.ndarray) -> PauliNoise:
-    may_vanish = channels.where(lambda name: name in (names.PREP, names.CROSSTALK))
-    return PauliNoise(
-        channels, physical_logs(channels, logs, _LEAST_RATE * ~may_vanish, _PRIOR_MIX)
-    )
+def _hedged(channels: Channels, logs: np.ndarray) -> Noise:
+    may_vanish = channels.is_prep | channels.is_crosstalk
+    return Noise(channels, physical_logs(channels, logs, _LEAST_RATE * ~may_vanish, _PRIOR_MIX))

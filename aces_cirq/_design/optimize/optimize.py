@@ -6,8 +6,7 @@ import bisect
 
 import numpy as np
 
-from aces_cirq._design import merit
-from aces_cirq._design.design import Design, check_design
+from aces_cirq._design.design import Design
 from aces_cirq._design.optimize.candidates import (
     Candidate,
     Proposer,
@@ -16,11 +15,12 @@ from aces_cirq._design.optimize.candidates import (
     count_settings,
     packed,
 )
-from aces_cirq._design.optimize.objective import OBJECTIVES, Goal
+from aces_cirq._design.optimize.objective import OBJECTIVES, Objective
 from aces_cirq._design.optimize.patch import Patch, carry_over, patch_qubits
 from aces_cirq._design.optimize.search import STEPS, Search
-from aces_cirq._experiment.moments import check_depth
-from aces_cirq._model.noise import PauliNoise
+from aces_cirq._experiment.circuits import check_depth, check_runnable
+from aces_cirq._model.equations import Equations, equations_of
+from aces_cirq._model.pauli_noise import HasNoise, PauliNoise, prior_of
 from aces_cirq._util.errors import DesignError, check_choice, whole_number
 from aces_cirq._util.progress import progress
 
@@ -30,7 +30,7 @@ _MOST_SLOTS_TO_MIX = 4000
 
 def optimize_design(
     design: Design,
-    noise: PauliNoise | merit.HasNoise,
+    noise: PauliNoise | HasNoise,
     *,
     seed: int = 0,
     objective: str = "eigenvalues",
@@ -59,11 +59,12 @@ def optimize_design(
         DesignError: An option is not valid, the noise lacks a gate, or the limits leave no room
             for full rank. The message then gives the least that would work.
     """
-    check_design(design)
-    prior = merit.prior_of(noise)
+    equations = equations_of(design)
+    check_runnable(equations.circuits)
+    prior = prior_of(noise)
     check_choice("objective", objective, OBJECTIVES)
     rng = np.random.default_rng(whole_number("seed", seed))
-    depth, count = int(design._circuits.depths.max()), len(design._settings)
+    depth, count = int(equations.circuits.depths.max()), len(equations.experiment.settings)
     max_depth = max(depth, _USUAL_DEPTH) if max_depth is None else max_depth
     check_depth(max_depth := whole_number("max_depth", max_depth, 1), "max_depth")
     if max_settings is not None:
@@ -72,38 +73,38 @@ def optimize_design(
         raise DesignError("The design has no gates, so there is nothing to optimise. Add circuits.")
 
     # Circuits that mix layers do nothing for totals, and make a large chip's fit costly.
-    spreading = objective == "eigenvalues" and design._channels.num_slots <= _MOST_SLOTS_TO_MIX
-    proposer = Proposer(design, max_depth, rng, spreading)
-    given = candidates_of(design)
-    core = _core(design, given, proposer, max_depth, max_settings)
+    spreading = objective == "eigenvalues" and equations.channels.num_slots <= _MOST_SLOTS_TO_MIX
+    proposer = Proposer(equations, max_depth, rng, spreading)
+    given = candidates_of(equations.experiment)
+    core = _core(equations, given, proposer, max_depth, max_settings)
     needed = count_settings(core)
     max_settings = max_settings or max(count, needed, _USUAL_SETTINGS)
     taken = {each.sequence for each in core}
     others = [c for c in given if c.sequence not in taken and len(c.sequence) <= max_depth]
-    goal = Goal(assemble(design, core), prior, objective)
+    minimised = Objective(assemble(equations, core), prior, objective)
     with progress("Optimising", STEPS, "steps") as bar:
         spare = max_settings - needed
-        search = Search(goal, core, spare, rng, bar.update)
-        if (qubits := patch_qubits(design)) is None:
+        search = Search(minimised, core, spare, rng, bar.update)
+        if (qubits := patch_qubits(equations)) is None:
             kept, state = search.explore(others, proposer)
             found = search.finish(kept, state.time, state.mix)
         else:
-            patch = Patch(design, qubits)
-            small = packed(patch.design, [*map(patch.restrict, core)])
+            patch = Patch(equations, qubits)
+            small = packed(patch.equations, [*map(patch.restrict, core)])
             local = Search(
-                goal.on_patch(assemble(patch.design, small)), small, spare, rng, bar.update
+                minimised.on_patch(assemble(patch.equations, small)), small, spare, rng, bar.update
             )
             kept, state = local.explore(
-                [*map(patch.restrict, others)], Proposer(patch.design, max_depth, rng, spreading)
+                [*map(patch.restrict, others)], Proposer(patch.equations, max_depth, rng, spreading)
             )
             found = search.finish(*carry_over(kept, state.time, core, others, proposer), None)
-    if depth > max_depth or count > max_settings or design._rank_message():
-        return found
-    return found if goal.value(found) < goal.value(design) else design
+    if depth > max_depth or count > max_settings or equations.rank_message:
+        return Design(found)
+    return Design(found) if minimised.value(found) < minimised.value(equations) else design
 
 
 def _core(
-    design: Design,
+    equations: Equations,
     given: list[Candidate],
     proposer: Proposer,
     max_depth: int,
@@ -115,16 +116,16 @@ def _core(
         return [each for each in given if len(each.sequence) <= depth]
 
     def suffices(depth: int) -> bool:
-        part = assemble(design, up_to(depth))
-        return len(part._channels) == len(design._channels) and not part._rank_message()
+        part = assemble(equations, up_to(depth))
+        return len(part.channels) == len(equations.channels) and not part.rank_message
 
     depths = sorted({len(each.sequence) for each in given} - {0})
     first = 0 if suffices(depths[0]) else bisect.bisect_left(depths, True, 1, key=suffices)
     cores = [up_to(depth) for depth in depths[first : first + 1]]
     if (first or depths[0] > 1) and (singles := proposer.singles()):
-        cores.append(packed(design, singles))
+        cores.append(packed(equations, singles))
     if not cores:
-        raise DesignError(design._rank_message())
+        raise DesignError(equations.rank_message)
     deepest = [max(len(each.sequence) for each in core) for core in cores]
     if min(deepest) > max_depth:
         raise DesignError(

@@ -14,29 +14,29 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from aces_cirq._design.design import Design
 from aces_cirq._design.merit import Expected, basic_shot_ns
 from aces_cirq._linalg.cholesky import Cholesky
 from aces_cirq._linalg.dissection import Nodes
 from aces_cirq._linalg.least_squares import scale_both, scale_rows
-from aces_cirq._model.channels import number_rows
-from aces_cirq._model.noise import PauliNoise
+from aces_cirq._model.equations import Equations
+from aces_cirq._model.noise import Noise
 from aces_cirq._model.weighting import weigh
 from aces_cirq._pauli import batch
+from aces_cirq._util.arrays import number_rows
 
 _MOST_DENSE = 1300
-_PROBES = 48
+_RANDOM_VECTORS = 48
 _RIDGE = 1e-9
 _CHUNK_ENTRIES = 4_000_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Pool:
+class Options:
     """The options of some circuits, sorted by circuit and cluster.
 
     Attributes:
-        matrix: (lines, parameters), whitened, for one unit of time.
-        option: each line's option.
+        matrix: (readings, parameters), whitened, for one unit of time.
+        option: each reading's option.
         cluster: each option's cluster.
         source: the setting that each option takes its bases from, counted within its circuit.
         circuit: each cluster's circuit.
@@ -55,36 +55,42 @@ class Pool:
     nodes: Nodes
 
     @classmethod
-    def of(cls, design: Design, noise: PauliNoise, target: sparse.csr_array) -> Pool:
+    def of(cls, equations: Equations, noise: Noise, target: sparse.csr_array) -> Options:
         """Returns a design's options, under noise that follows the design's model."""
-        lines, settings, rows = design._lines, design._settings, design._rows
-        expected = Expected(design, noise)
-        members = _clusters(design)
-        cluster = members[rows.circuit, rows.inputs.indices[rows.inputs.indptr[:-1]]][lines.row]
+        readings, settings, flows = (
+            equations.experiment.readings,
+            equations.experiment.settings,
+            equations.flows,
+        )
+        expected = Expected(equations, noise)
+        members = _clusters(equations)
+        cluster = members[flows.circuit, flows.inputs.indices[flows.inputs.indptr[:-1]]][
+            readings.flow
+        ]
 
         # Settings that give a cluster the same rows are one option.
-        choice, first = number_rows(np.column_stack([cluster, lines.setting]))
+        choice, first = number_rows(np.column_stack([cluster, readings.setting]))
         digest = np.zeros(len(first), np.uint64)
-        np.add.at(digest, choice, (rows.keys * (rows.keys >> np.uint64(29)))[lines.row])
+        np.add.at(digest, choice, (flows.keys * (flows.keys >> np.uint64(29)))[readings.flow])
         distinct = np.sort(np.unique(digest, return_index=True)[1])
         kept = np.flatnonzero(np.isin(choice, distinct))
-        setting = lines.setting[first[distinct]]
+        setting = readings.setting[first[distinct]]
 
-        shots = basic_shot_ns(design._circuits) / design._circuits.durations_ns
-        shots = shots[rows.circuit[lines.row[kept]]]
+        shots = basic_shot_ns(equations.circuits) / equations.circuits.durations_ns
+        shots = shots[flows.circuit[readings.flow[kept]]]
         covariance = scale_rows(expected.covariance[kept][:, kept], 1 / shots)
-        transform = weigh("gls", covariance, lines.row[kept], shots).transform
+        transform = weigh("gls", covariance, readings.flow[kept], shots).transform
         circuit = np.zeros(members.max() + 1, int)
-        circuit[cluster] = rows.circuit[lines.row]
+        circuit[cluster] = flows.circuit[readings.flow]
         return cls(
-            matrix=transform @ design.matrix[lines.row[kept]],
+            matrix=transform @ equations.matrix[readings.flow[kept]],
             option=np.searchsorted(distinct, choice[kept]),
             cluster=cluster[first[distinct]],
             source=setting - np.searchsorted(settings.circuit, settings.circuit[setting]),
             circuit=circuit,
             members=members,
             target=target,
-            nodes=design._parameters.nodes.select(np.arange(target.shape[1])),
+            nodes=equations.parameters.nodes.select(np.arange(target.shape[1])),
         )
 
     @property
@@ -92,16 +98,16 @@ class Pool:
         """Each option's circuit."""
         return self.circuit[self.cluster]
 
-    def select(self, circuits: np.ndarray) -> Pool:
-        """Returns the pool of the circuits in a mask."""
+    def select(self, circuits: np.ndarray) -> Options:
+        """Returns the options of the circuits in a mask."""
         clusters = circuits[self.circuit]
         options = clusters[self.cluster]
-        lines = np.flatnonzero(options[self.option])
+        readings = np.flatnonzero(options[self.option])
         renumbered = np.append(np.cumsum(clusters) - 1, -1)
         return dataclasses.replace(
             self,
-            matrix=self.matrix[lines],
-            option=(np.cumsum(options) - 1)[self.option[lines]],
+            matrix=self.matrix[readings],
+            option=(np.cumsum(options) - 1)[self.option[readings]],
             cluster=renumbered[self.cluster[options]],
             source=self.source[options],
             circuit=(np.cumsum(circuits) - 1)[self.circuit[clusters]],
@@ -131,12 +137,12 @@ class Pool:
         normal = weighted.T.tocsr() @ weighted
         scale = 1 / np.sqrt(normal.diagonal() + _RIDGE)
         normal = scale_both(normal, scale) + _RIDGE * sparse.eye_array(len(scale), format="csr")
-        probes = self.target.T @ rng.choice([-1.0, 1.0], (self.target.shape[0], _PROBES))
-        response = scale[:, None] * Cholesky(normal, self.nodes).solve(scale[:, None] * probes)
-        step, size = _CHUNK_ENTRIES // _PROBES, self.matrix.shape[0]
+        vectors = self.target.T @ rng.choice([-1.0, 1.0], (self.target.shape[0], _RANDOM_VECTORS))
+        response = scale[:, None] * Cholesky(normal, self.nodes).solve(scale[:, None] * vectors)
+        step, size = _CHUNK_ENTRIES // _RANDOM_VECTORS, self.matrix.shape[0]
         moved = (self.matrix[k : k + step] @ response for k in range(0, size, step))
         squares = np.concatenate([np.einsum("ij,ij->i", each, each) for each in moved])
-        return np.bincount(self.option, squares, len(time)) / _PROBES
+        return np.bincount(self.option, squares, len(time)) / _RANDOM_VECTORS
 
     @functools.cached_property
     def _information(self) -> sparse.csr_array:
@@ -153,9 +159,9 @@ class Pool:
         return sparse.csr_array((product.data, entries, edges), (len(self.cluster), size**2))
 
 
-def _clusters(design: Design) -> np.ndarray:
+def _clusters(equations: Equations) -> np.ndarray:
     """Returns (circuits, qubits), the cluster of each qubit that a row touches, or else -1."""
-    channels, rows = design._channels, design._rows
+    channels, flows = equations.channels, equations.flows
     present = channels.qubits >= 0
     support = batch.from_entries(
         present.sum(axis=1),
@@ -163,10 +169,10 @@ def _clusters(design: Design) -> np.ndarray:
         np.ones(present.sum()),
         channels.circuits.num_qubits,
     )
-    touched = design._trace.counts.astype(bool) @ support[channels.of_slot].astype(bool)
-    shape = len(design._circuits.sequences), design._circuits.num_qubits
+    touched = equations.visits.astype(bool) @ support[channels.of_slot].astype(bool)
+    shape = len(equations.circuits.sequences), equations.circuits.num_qubits
     row = batch.row_of_entries(touched)
-    node = rows.circuit[row] * shape[1] + touched.indices
+    node = flows.circuit[row] * shape[1] + touched.indices
     size = shape[0] * shape[1]
     graph = sparse.csr_array((touched.data, (node, node[touched.indptr[row]])), (size, size))
     label = csgraph.connected_components(graph, directed=False)[1]

@@ -6,12 +6,14 @@ import dataclasses
 
 import numpy as np
 
-from aces_cirq._design.design import Design
-from aces_cirq._design.generate.inputs import Inputs, pull_back
+from aces_cirq._design.generate.inputs import Inputs
 from aces_cirq._design.optimize.candidates import Candidate, Proposer
-from aces_cirq._device import gates
-from aces_cirq._experiment.moments import Circuits, Moment
-from aces_cirq._experiment.settings import Rows
+from aces_cirq._device.operations import IDLE
+from aces_cirq._experiment.circuits import Circuits
+from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.flows import Flows, pull_back
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import changed
 from aces_cirq._pauli import batch
 
@@ -19,9 +21,9 @@ _PATCH_SLOTS = 900
 _LEAST_QUBITS = 6
 
 
-def patch_qubits(design: Design) -> np.ndarray | None:
+def patch_qubits(equations: Equations) -> np.ndarray | None:
     """Returns qubits around the middle of the chip, or None if the whole chip is small enough."""
-    places, channels = design.layout._coordinates, design._channels
+    places, channels = equations.device.coordinates, equations.channels
     if channels.num_slots <= 1.4 * _PATCH_SLOTS or len(places) <= _LEAST_QUBITS:
         return None
     # The middle is taken among the qubits that have two-qubit gates, where there are any.
@@ -37,26 +39,27 @@ class Patch:
     """A design's circuits on some of its qubits. A gate that crosses the edge becomes an idle.
 
     Attributes:
-        design: the circuits on the patch. Its moments are numbered as those of the whole chip.
+        equations: the circuits on the patch. Its moments are numbered as those of the whole chip.
     """
 
-    def __init__(self, whole: Design, qubits: np.ndarray) -> None:
+    def __init__(self, whole: Equations, qubits: np.ndarray) -> None:
         self._qubits = qubits
-        labels = [whole.layout._labels[q] for q in qubits]
-        layout = whole.layout.subset(labels)
+        labels = [whole.device.labels[q] for q in qubits]
+        layout = whole.circuits.layout.subset(labels)
         groups = [group for group in whole.model.groups if set(group) <= set(labels)]
         model = changed(whole.model, groups=groups)
-        self._moments = tuple(map(self._cut, whole._circuits.moments))
-        self._inputs = Inputs(layout, model)
-        circuits = Circuits(layout, whole.twirl, self._moments, whole._circuits.sequences)
-        self.design = Design(circuits, model, Rows.of([self._inputs.spanning(None)]))
+        self._moments = tuple(map(self._cut, whole.circuits.moments))
+        circuits = Circuits(layout, whole.circuits.twirl, self._moments, whole.circuits.sequences)
+        self._inputs = Inputs(circuits.device, model)
+        flows = Flows.from_inputs(circuits, [self._inputs.spanning(None)])
+        self.equations = Equations(Experiment(circuits, flows), model)
 
     def _cut(self, moment: Moment) -> Moment:
         partner = moment.partner[self._qubits]
         inside = np.isin(partner, self._qubits)
         partner = np.where(inside, np.searchsorted(self._qubits, partner), np.arange(len(inside)))
-        gate = np.where(inside, moment.gate[self._qubits], gates.IDLE)
-        return Moment(gate.astype(np.uint8), partner.astype(np.int32))
+        gate = np.where(inside, moment.operation[self._qubits], IDLE)
+        return Moment(moment.table, gate.astype(np.uint8), partner.astype(np.int32))
 
     def restrict(self, candidate: Candidate) -> Candidate:
         """Returns a circuit on the patch, with the inputs that lie there."""

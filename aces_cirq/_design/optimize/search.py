@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aces_cirq._design.design import Design
 from aces_cirq._design.optimize import shares
 from aces_cirq._design.optimize.candidates import (
     Candidate,
@@ -20,10 +19,11 @@ from aces_cirq._design.optimize.candidates import (
     count_settings,
     packed,
 )
-from aces_cirq._design.optimize.objective import Goal
-from aces_cirq._design.optimize.options import Pool
+from aces_cirq._design.optimize.objective import Objective
+from aces_cirq._design.optimize.options import Options
 from aces_cirq._experiment.settings import fits
 from aces_cirq._linalg.cholesky import single_threaded
+from aces_cirq._model.equations import Equations
 
 _MOST_ROUNDS, _PROPOSALS, _ADMITTED = 20, 160, 20
 _STALLED = 0.004  # The search ends when three rounds gain less than this share of the objective.
@@ -44,37 +44,43 @@ class Search:
 
     def __init__(
         self,
-        goal: Goal,
+        objective: Objective,
         core: list[Candidate],
         spare_settings: int,
         rng: np.random.Generator,
         tick: Callable[[int], object],
     ) -> None:
-        self._goal, self._core = goal, core
+        self._objective, self._core = objective, core
         self._max_settings = count_settings(core) + spare_settings
         self._rng, self._tick = rng, tick
-        self._reserve = _RESERVE[goal.objective] / count_settings(core)
+        self._reserve = _RESERVE[objective.name] / count_settings(core)
         # A circuit takes about four settings, but under a tight limit more circuits of two do best.
         self._room = max(spare_settings // 4, min((spare_settings + 1) // 2, 40))
 
     @single_threaded
-    def finish(self, kept: list[Candidate], time: np.ndarray, mix: np.ndarray | None) -> Design:
+    def finish(self, kept: list[Candidate], time: np.ndarray, mix: np.ndarray | None) -> Equations:
         """Returns the best design of some circuits, starting from their shares."""
-        kept = packed(self._goal.design, kept)
-        pool = self._pool(kept)
-        state = shares.Shares(np.maximum(time, 1e-3), shares.even_mix(pool) if mix is None else mix)
-        state = self._relax(pool, state, _RELAX_STEPS, _THRIFT)
-        return self._build(kept, pool, self._choose(pool, state))
+        kept = packed(self._objective.equations, kept)
+        options = self._options(kept)
+        state = shares.Shares(
+            np.maximum(time, 1e-3), shares.even_mix(options) if mix is None else mix
+        )
+        state = self._relax(options, state, _RELAX_STEPS, _THRIFT)
+        return self._build(kept, options, self._choose(options, state))
 
-    def _floor(self, pool: Pool) -> np.ndarray:
-        return self._reserve * (np.arange(len(pool.members)) < len(self._core))
+    def _floor(self, options: Options) -> np.ndarray:
+        return self._reserve * (np.arange(len(options.members)) < len(self._core))
 
-    def _relax(self, pool: Pool, state: shares.Shares, steps: int, thrift: float) -> shares.Shares:
-        return shares.relax(pool, state, self._floor(pool), steps, self._rng, self._tick, thrift)
+    def _relax(
+        self, options: Options, state: shares.Shares, steps: int, thrift: float
+    ) -> shares.Shares:
+        return shares.relax(
+            options, state, self._floor(options), steps, self._rng, self._tick, thrift
+        )
 
-    def _pool(self, candidates: list[Candidate]) -> Pool:
-        design = assemble(self._goal.design, candidates)
-        return Pool.of(design, self._goal.noise, self._goal.target(design))
+    def _options(self, candidates: list[Candidate]) -> Options:
+        equations = assemble(self._objective.equations, candidates)
+        return Options.of(equations, self._objective.noise, self._objective.target(equations))
 
     @single_threaded
     def explore(
@@ -82,35 +88,35 @@ class Search:
     ) -> tuple[list[Candidate], shares.Shares]:
         """Returns the circuits that are worth running, among `others` and new ones."""
         kept, values = self._core, list[float]()
-        state = shares.Shares(np.ones(len(kept)), shares.even_mix(self._pool(kept)))
+        state = shares.Shares(np.ones(len(kept)), shares.even_mix(self._options(kept)))
         for turn in range(_MOST_ROUNDS if self._room else 0):
             tried = kept + (self._propose(kept, state.time, proposer) if turn else others)
-            pool = self._pool(tried)
+            options = self._options(tried)
             old = np.arange(len(tried)) < len(kept)
-            time, mix = np.zeros(len(tried)), shares.even_mix(pool)
-            time[old], mix[old[pool.owner]] = state.time / state.time.sum(), state.mix
-            times = shares.option_times(pool, shares.Shares(time, mix), self._floor(pool))
-            gains = pool.gains(times, self._rng)
+            time, mix = np.zeros(len(tried)), shares.even_mix(options)
+            time[old], mix[old[options.owner]] = state.time / state.time.sum(), state.mix
+            times = shares.option_times(options, shares.Shares(time, mix), self._floor(options))
+            gains = options.gains(times, self._rng)
             values.append(times @ gains)
             if turn > 4 and values[-1] > (1 - _STALLED) * values[-4]:
                 self._tick((_MOST_ROUNDS - turn) * _ROUND_STEPS)
                 break
 
-            promise, leaning = shares.best_case(pool, gains)
+            promise, leaning = shares.best_case(options, gains)
             best = len(kept) + np.argsort(-promise[~old], kind="stable")
             best = best[:_ADMITTED] if turn else best
             time[best] = (0.1 if turn else 1) / max(len(best), 1)
             admitted = old | (time > 0)
-            mix = np.where(old[pool.owner], mix, leaning)[admitted[pool.owner]]
-            pool = pool.select(admitted)
+            mix = np.where(old[options.owner], mix, leaning)[admitted[options.owner]]
+            options = options.select(admitted)
             state = shares.Shares(np.maximum(time[admitted], 1e-4), mix)
-            state = self._relax(pool, state, _ROUND_STEPS, _THRIFT * (turn > 1))
+            state = self._relax(options, state, _ROUND_STEPS, _THRIFT * (turn > 1))
 
-            worth = np.where(self._floor(pool) > 0, np.inf, state.time)
+            worth = np.where(self._floor(options) > 0, np.inf, state.time)
             stays = worth >= 2 * _LEAST_TIME
             stays[np.argsort(-worth, kind="stable")[len(self._core) + self._room :]] = False
             kept = [tried[k] for k in np.flatnonzero(admitted)[stays]]
-            state = shares.Shares(state.time[stays], state.mix[stays[pool.owner]])
+            state = shares.Shares(state.time[stays], state.mix[stays[options.owner]])
         return kept, state
 
     def _propose(
@@ -129,30 +135,32 @@ class Search:
                 break
         return list(found.values())
 
-    def _choose(self, pool: Pool, state: shares.Shares) -> list[shares.Choice]:
+    def _choose(self, options: Options, state: shares.Shares) -> list[shares.Choice]:
         """Turns shares into settings."""
-        floor, least = self._floor(pool), min(_LEAST_TIME, 0.2 / self._max_settings)
-        times = shares.option_times(pool, state, floor)
-        chosen = shares.choose(pool, times, floor, self._max_settings, least)
+        floor, least = self._floor(options), min(_LEAST_TIME, 0.2 / self._max_settings)
+        times = shares.option_times(options, state, floor)
+        chosen = shares.choose(options, times, floor, self._max_settings, least)
         for _ in range(2):
             chosen = [choice for choice in chosen if choice.floor or choice.time >= least]
-            chosen = shares.settle(pool, chosen, _SETTLE_STEPS, self._rng, self._tick)
+            chosen = shares.settle(options, chosen, _SETTLE_STEPS, self._rng, self._tick)
         return chosen
 
-    def _build(self, kept: list[Candidate], pool: Pool, chosen: Sequence[shares.Choice]) -> Design:
+    def _build(
+        self, kept: list[Candidate], options: Options, chosen: Sequence[shares.Choice]
+    ) -> Equations:
         """Returns the design of some settings, with the rows that they yield."""
-        final, every = [], assemble(self._goal.design, kept)
+        final, every = [], assemble(self._objective.equations, kept)
         for circuit in sorted({choice.circuit for choice in chosen}):
             own = kept[circuit]
-            options = np.array([choice.options for choice in chosen if choice.circuit == circuit])
-            cluster = np.maximum(pool.members[circuit] - pool.cluster[options[0, 0]], 0)
-            source = np.tile(pool.source[options[:, cluster]], 2)
+            taken = np.array([choice.options for choice in chosen if choice.circuit == circuit])
+            cluster = np.maximum(options.members[circuit] - options.cluster[taken[0, 0]], 0)
+            source = np.tile(options.source[taken[:, cluster]], 2)
             bases = np.take_along_axis(np.asarray(own.bases), source, axis=0)
             prepare, measure = np.hsplit(bases, 2)
-            outputs = every._trace.outputs[every._rows.span(circuit)]
+            outputs = every.flows.outputs[every.flows.span(circuit)]
             measured = (fits(own.inputs, prepare) & fits(outputs, measure)).any(axis=0)
             inputs = own.inputs[np.flatnonzero(measured)]
             final.append(dataclasses.replace(own, inputs=inputs, bases=bases))
-        durations = every._circuits.durations_ns
+        durations = every.circuits.durations_ns
         fraction = np.array([choice.time / durations[choice.circuit] for choice in chosen])
-        return assemble(self._goal.design, final, fraction)
+        return assemble(self._objective.equations, final, fraction)

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._design.optimize.options import Pool
+from aces_cirq._design.optimize.options import Options
 
 _MOMENTUM = 0.7
 _MOMENTUM_IF_RANDOM = 0.4
@@ -32,24 +32,24 @@ class Shares:
     mix: np.ndarray
 
 
-def even_mix(pool: Pool) -> np.ndarray:
+def even_mix(options: Options) -> np.ndarray:
     """Returns equal shares for the options of each cluster."""
-    return 1 / np.bincount(pool.cluster)[pool.cluster]
+    return 1 / np.bincount(options.cluster)[options.cluster]
 
 
-def option_times(pool: Pool, shares: Shares, floor: np.ndarray) -> np.ndarray:
+def option_times(options: Options, shares: Shares, floor: np.ndarray) -> np.ndarray:
     """Returns each option's time, where every option of circuit c has `floor[c]` for certain."""
-    return floor[pool.owner] + shares.time[pool.owner] * shares.mix
+    return floor[options.owner] + shares.time[options.owner] * shares.mix
 
 
-def _moved(ratio: np.ndarray, last: np.ndarray | float, pool: Pool) -> np.ndarray:
-    momentum = _MOMENTUM if pool.is_exact else _MOMENTUM_IF_RANDOM
+def _moved(ratio: np.ndarray, last: np.ndarray | float, options: Options) -> np.ndarray:
+    momentum = _MOMENTUM if options.is_exact else _MOMENTUM_IF_RANDOM
     step = 0.5 * np.log(np.maximum(ratio, 1e-9)) + momentum * last
     return np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
 
 
 def relax(
-    pool: Pool,
+    options: Options,
     shares: Shares,
     floor: np.ndarray,
     steps: int,
@@ -65,26 +65,26 @@ def relax(
     time, mix = shares.time / shares.time.sum(), shares.mix
     time_step, mix_step = np.zeros_like(time), np.zeros_like(mix)
     for _ in range(steps):
-        gains = pool.gains(option_times(pool, Shares(time, mix), floor), rng) + _TINY
-        of_cluster = np.bincount(pool.cluster, mix * gains)
-        of_circuit = np.bincount(pool.circuit, of_cluster, len(time))
+        gains = options.gains(option_times(options, Shares(time, mix), floor), rng) + _TINY
+        of_cluster = np.bincount(options.cluster, mix * gains)
+        of_circuit = np.bincount(options.circuit, of_cluster, len(time))
         of_circuit = of_circuit / (1 + thrift * (floor == 0) / (time + thrift + _TINY))
-        mix_step = _moved(gains / of_cluster[pool.cluster], mix_step, pool)
-        time_step = _moved(of_circuit / (time @ of_circuit), time_step, pool)
+        mix_step = _moved(gains / of_cluster[options.cluster], mix_step, options)
+        time_step = _moved(of_circuit / (time @ of_circuit), time_step, options)
         mix, time = np.maximum(mix * np.exp(mix_step), _LEAST_MIX), time * np.exp(time_step)
-        mix, time = mix / np.bincount(pool.cluster, mix)[pool.cluster], time / time.sum()
+        mix, time = mix / np.bincount(options.cluster, mix)[options.cluster], time / time.sum()
         tick(1)
     return Shares(time, mix)
 
 
-def best_case(pool: Pool, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def best_case(options: Options, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Returns each circuit's gain with its best options, and a mix that leans towards those."""
     gains = gains + _TINY
-    best = np.zeros(len(pool.circuit))
-    np.maximum.at(best, pool.cluster, gains)
-    mix = (gains / best[pool.cluster]) ** 2 + _LEAST_MIX
-    mix /= np.bincount(pool.cluster, mix)[pool.cluster]
-    return np.bincount(pool.circuit, best, len(pool.members)), mix
+    best = np.zeros(len(options.circuit))
+    np.maximum.at(best, options.cluster, gains)
+    mix = (gains / best[options.cluster]) ** 2 + _LEAST_MIX
+    mix /= np.bincount(options.cluster, mix)[options.cluster]
+    return np.bincount(options.circuit, best, len(options.members)), mix
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,14 +97,14 @@ class Choice:
     floor: float
 
 
-def _peel(pool: Pool, circuit: int, times: np.ndarray, floor: float) -> Iterator[Choice]:
+def _peel(options: Options, circuit: int, times: np.ndarray, floor: float) -> Iterator[Choice]:
     """Yields ever smaller settings whose sum tends to the options' times.
 
     Each cluster takes the option that it has the most time left for. With a floor, the first
     settings run through all of the options.
     """
-    own = np.arange(*np.searchsorted(pool.owner, [circuit, circuit + 1]))
-    _, first, cluster = np.unique(pool.cluster[own], return_index=True, return_inverse=True)
+    own = np.arange(*np.searchsorted(options.owner, [circuit, circuit + 1]))
+    _, first, cluster = np.unique(options.cluster[own], return_index=True, return_inverse=True)
     place = np.arange(len(own)) - first[cluster]
     left = np.full((len(first), place.max() + 1), -np.inf)
     left[cluster, place] = times[own]
@@ -120,10 +120,10 @@ def _peel(pool: Pool, circuit: int, times: np.ndarray, floor: float) -> Iterator
 
 
 def choose(
-    pool: Pool, times: np.ndarray, floor: np.ndarray, most: int, least_time: float
+    options: Options, times: np.ndarray, floor: np.ndarray, most: int, least_time: float
 ) -> list[Choice]:
     """Returns at most `most` settings that come near the options' times, sorted by circuit."""
-    peels = [_peel(pool, circuit, times, least) for circuit, least in enumerate(floor)]
+    peels = [_peel(options, circuit, times, least) for circuit, least in enumerate(floor)]
     chosen: list[Choice] = []
     waiting = []
     for circuit, peel in enumerate(peels):
@@ -144,24 +144,24 @@ def choose(
 
 
 def settle(
-    pool: Pool,
+    options: Options,
     chosen: list[Choice],
     steps: int,
     rng: np.random.Generator,
     tick: Callable[[int], object],
 ) -> list[Choice]:
     """Improves the times of some settings."""
-    options = np.concatenate([choice.options for choice in chosen])
+    taken = np.concatenate([choice.options for choice in chosen])
     edges = np.cumsum([0, *(len(choice.options) for choice in chosen)])
     holds = sparse.csr_array(
-        (np.ones(len(options)), options, edges), (len(chosen), len(pool.cluster))
+        (np.ones(len(taken)), taken, edges), (len(chosen), len(options.cluster))
     )
     floor = np.array([choice.floor for choice in chosen])
     time = np.maximum([choice.time for choice in chosen] - floor, floor / 10)
     time, step = time / time.sum(), np.zeros_like(time)
     for _ in range(steps):
-        gains = holds @ pool.gains((time + floor) @ holds, rng) + _TINY
-        step = _moved(gains / (time @ gains), step, pool)
+        gains = holds @ options.gains((time + floor) @ holds, rng) + _TINY
+        step = _moved(gains / (time @ gains), step, options)
         time = time * np.exp(step) / (time @ np.exp(step))
         tick(1)
     return [dataclasses.replace(c, time=t) for c, t in zip(chosen, time + floor, strict=True)]

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from aces_cirq._design.generate.inputs import pull_back
+from aces_cirq._experiment.flows import pull_back
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._experiment.settings import fits
 from aces_cirq._pauli import algebra, batch

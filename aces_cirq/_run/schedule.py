@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
 import hashlib
@@ -10,9 +11,12 @@ import math
 
 import numpy as np
 
-from aces_cirq._design import storage
-from aces_cirq._design.design import Design, check_design
+from aces_cirq._data.provenance import Source
+from aces_cirq._data.shots import Shots, Twirls
+from aces_cirq._experiment.circuits import check_runnable
+from aces_cirq._experiment.moments import Moment
 from aces_cirq._experiment.settings import LEAST_SHOTS
+from aces_cirq._model.equations import Equations
 from aces_cirq._run.balance import usable_twirls
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util.errors import DesignError, warn, whole_number
@@ -27,11 +31,11 @@ MAX_JOBS = 1_000_000
 _MAX_JOB_BITS = 2**29  # A sampler returns a byte or more for each measured bit.
 
 # Upper bounds on what cirq_google's protocol buffers take.
-_BYTES_PER_SLOT = 130  # One gate, and the names of its two symbols in the circuit and the sweep.
+_BYTES_PER_CARRIER = 130  # One gate, and the names of its two symbols in the circuit and the sweep.
 _BYTES_PER_PAIR = 60
-_BYTES_PER_SLOT_AND_TWIRL = 8
+_BYTES_PER_CARRIER_AND_TWIRL = 8
 
-_LEAST_BYTES_PER_SLOT = 30  # In the circuit alone.
+_LEAST_BYTES_PER_CARRIER = 30  # In the circuit alone.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Job:
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class Schedule:
     """The jobs of a run, and the arguments that they came from. `design` is its fingerprint."""
 
     design: str
@@ -89,20 +93,41 @@ class Plan:
         """Returns a job's measurement key."""
         return f"{job.name}_{self.token}"
 
+    @functools.cached_property
+    def twirls_of(self) -> dict[int, int]:
+        """Each setting's number of twirls. Its jobs follow one another through them."""
+        return {job.setting: job.span.stop for job in self.jobs}
 
-def plan_run(design: Design, shots: int, twirls: int, seed: int | None) -> tuple[Twirler, Plan]:
+    @functools.cached_property
+    def _parts(self) -> collections.Counter[int]:
+        return collections.Counter(job.setting for job in self.jobs if not job.first_twirl)
+
+    @property
+    def order(self) -> np.ndarray:
+        """Each setting's place in the run."""
+        return np.argsort(list(self.twirls_of))
+
+    def shots_of(self, job: Job, bits: np.ndarray, twirls: Twirls, source: Source) -> Shots:
+        """Returns a job's packed bits as shots."""
+        place = job.first_twirl, job.part, self._parts[job.setting]
+        return Shots(job.setting, bits, job.repetitions, source, twirls, *place)
+
+
+def schedule_run(
+    equations: Equations, shots: int, twirls: int, seed: int | None
+) -> tuple[Twirler, Schedule]:
     """Checks a user's arguments, and warns of what would waste device time."""
-    check_design(design)
-    twirler = Twirler(design)
-    plan = _make_plan(twirler, shots, usable_twirls(twirls), seed)
-    if message := design._rank_message():
-        warn(message)
-    return twirler, plan
+    check_runnable(equations.circuits)
+    twirler = Twirler(equations.experiment)
+    schedule = _make_schedule(twirler, shots, usable_twirls(twirls), seed)
+    if equations.rank_message:
+        warn(equations.rank_message)
+    return twirler, schedule
 
 
-def _make_plan(twirler: Twirler, shots: int, twirls: int, seed: int | None) -> Plan:
+def _make_schedule(twirler: Twirler, shots: int, twirls: int, seed: int | None) -> Schedule:
     """Splits at most `shots` into jobs. Every twirl of a setting gets the same number."""
-    design, settings = twirler.design, twirler.design._settings
+    experiment, settings = twirler.experiment, twirler.experiment.settings
     shots = whole_number("shots", shots, 1)
     seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
     seed, least = whole_number("seed", seed), math.ceil(LEAST_SHOTS / twirls)
@@ -114,7 +139,7 @@ def _make_plan(twirler: Twirler, shots: int, twirls: int, seed: int | None) -> P
             f"{twirls:,} twirls each needs {least * twirls:,}. Give at least {needed:,} shots."
         )
     repetitions = settings.allot(shots // twirls, least)
-    most_shots = min(MAX_JOB_SHOTS, _MAX_JOB_BITS // design._circuits.num_qubits)
+    most_shots = min(MAX_JOB_SHOTS, _MAX_JOB_BITS // experiment.device.num_qubits)
     width = np.minimum(_twirls_that_fit(twirler), min(twirls, most_shots))
     chunks = -(-twirls // width)
     parts = -(-repetitions // (most_shots // width))
@@ -130,7 +155,7 @@ def _make_plan(twirler: Twirler, shots: int, twirls: int, seed: int | None) -> P
             for first, end in _even_spans(twirls, chunks[setting]):
                 name = f"job{len(jobs):0{max(len(str(count - 1)), 4)}}"
                 jobs.append(Job(name, setting, part, first, end - first, high - low))
-    return Plan(storage.fingerprint(design), shots, twirls, seed, tuple(jobs))
+    return Schedule(experiment.fingerprint, shots, twirls, seed, tuple(jobs))
 
 
 def _even_spans(total: int, count: int) -> list[tuple[int, int]]:
@@ -139,9 +164,13 @@ def _even_spans(total: int, count: int) -> list[tuple[int, int]]:
 
 def _twirls_that_fit(twirler: Twirler) -> np.ndarray:
     """Returns, for each setting, the longest sweep that keeps a job under the size limit."""
-    slots, pairs = twirler.operations
-    native = max(map(len, twirler.design.layout._composites.values()), default=1)
-    room = MAX_JOB_BYTES - slots * _BYTES_PER_SLOT - pairs * native * _BYTES_PER_PAIR
+    carriers, native = twirler.num_carriers, twirler.summed(_native_gates)
+    room = MAX_JOB_BYTES - carriers * _BYTES_PER_CARRIER - native * _BYTES_PER_PAIR
     # No cut helps a circuit that is too large on its own, and other samplers have no such limit.
-    room[slots * _LEAST_BYTES_PER_SLOT > MAX_JOB_BYTES] = 10 * MAX_JOB_BYTES
-    return np.maximum(room // (slots * _BYTES_PER_SLOT_AND_TWIRL), 1)
+    room[carriers * _LEAST_BYTES_PER_CARRIER > MAX_JOB_BYTES] = 10 * MAX_JOB_BYTES
+    return np.maximum(room // (carriers * _BYTES_PER_CARRIER_AND_TWIRL), 1)
+
+
+def _native_gates(moment: Moment) -> int:
+    """Counts the gates of the device that run those operations which carry no twirl."""
+    return sum(len(moment.table[number].native) for number in moment.operation[~moment.carriers])

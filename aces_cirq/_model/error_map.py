@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from aces_cirq._model import names
-from aces_cirq._model.channels import Channels, text_column
+from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
+from aces_cirq._util.arrays import text_column
 
 
 class ErrorMap:
@@ -24,7 +24,7 @@ class ErrorMap:
 
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
-        each = [(names.errors(f.name)[0], len(f)) for f in channels.families]
+        each = [(f.type.errors[0], len(f)) for f in channels.families]
         counts = np.repeat([len(labels) for labels, _ in each], [count for _, count in each])
         self.channel = np.repeat(np.arange(len(channels)), counts)
         self.pauli = np.concatenate(
@@ -34,12 +34,12 @@ class ErrorMap:
     @functools.cached_property
     def errors(self) -> sparse.csr_array:
         """(errors, slots)."""
-        return self._channels.per_family(lambda f: names.errors(f.name)[1])
+        return self._channels.per_family(lambda f: f.type.errors[1])
 
     @functools.cached_property
     def totals(self) -> sparse.csr_array:
         """(channels, slots)."""
-        return self._channels.per_family(lambda f: names.errors(f.name)[1].sum(0, keepdims=True))
+        return self._channels.per_family(lambda f: f.type.errors[1].sum(0, keepdims=True))
 
     def _each_family(
         self, raw: np.ndarray, change: Callable[[np.ndarray], np.ndarray]
@@ -61,22 +61,18 @@ class ErrorMap:
 
     def frame(self) -> pd.DataFrame:
         """Returns the gate, qubits, context and pauli columns of the errors."""
-        return self._channels.frame(self.channel).assign(pauli=_texts(self.pauli))
-
-
-def _texts(texts: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    return text_column(texts, np.arange(len(texts)))
+        return self._channels.frame(self.channel).assign(pauli=text_column(self.pauli))
 
 
 def slot_frame(channels: Channels) -> pd.DataFrame:
     """Returns the gate, qubits, context and pauli columns of the slots."""
-    return channels.frame(channels.of_slot).assign(pauli=_texts(channels.pauli_labels))
+    return channels.frame(channels.of_slot).assign(pauli=text_column(channels.pauli_labels))
 
 
 def infidelity_factor(channels: Channels) -> np.ndarray:
     """Returns d / (d + 1), which turns a Pauli error into an average infidelity; 1 for flips."""
     dimension = 2.0**channels.size
-    return np.where(channels.where(names.is_spam), 1, dimension / (dimension + 1))
+    return np.where(channels.is_spam, 1, dimension / (dimension + 1))
 
 
 def physical_logs(
@@ -93,7 +89,7 @@ def physical_logs(
     result = np.empty_like(logs)
     for family in channels.families:
         values, floor = family.view(logs), least[family.channels]
-        if names.is_spam(family.name) and family.size == 1:
+        if family.type.is_spam and family.size == 1:
             # Each basis is a separate measurement, so any three flip probabilities will do.
             family.view(result)[:] = np.maximum(values, 2 * floor[:, None])
             continue

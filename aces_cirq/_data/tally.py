@@ -1,0 +1,96 @@
+"""The first analysis of shots: counts each flow's parities, and turns them into estimates."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from aces_cirq._data import provenance, twirl_scatter
+from aces_cirq._data.estimates import binomial_error, estimates_table
+from aces_cirq._data.shots import Shots
+from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.settings import Readings
+
+
+@dataclasses.dataclass
+class _Count:
+    """How many shots of each reading and twirl had the wrong parity, and how much is in."""
+
+    wrong: np.ndarray
+    twirls: int = 0
+    parts: int = 0
+    repetitions: int = 0
+
+
+class Tally:
+    """The estimates of an experiment so far. Shots may be added in any order.
+
+    They count once every twirl of their part is in, since only all the twirls are balanced.
+
+    Attributes:
+        sources: where each setting's shots came from.
+    """
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, size = experiment, len(experiment.readings)
+        self.sources: dict[int, list[provenance.Source]] = collections.defaultdict(list)
+        self._parts: dict[tuple[int, int], _Count] = {}
+        self._sums: dict[int, _Count] = {}
+        self._eigenvalue, self._std_error = np.zeros((2, size))
+        self._shots = np.zeros(size, dtype=np.int64)
+
+    def add(self, shots: Shots) -> None:
+        """Counts some shots."""
+        flows, twirls = self._experiment.flows, shots.twirls
+        span = self._experiment.readings.span(shots.setting)
+        which = self._experiment.readings.flow[span]
+        self.sources[shots.setting].append(shots.source)
+        if not len(which):
+            return
+        outputs, total = flows.outputs[which], 1 if twirls is None else len(twirls)
+        odd, expect_odd = shots.odd_parities(outputs), flows.negative[which, None]
+        if twirls is not None:
+            flips = twirls.flips[outputs.indices, shots.span]
+            expect_odd = expect_odd ^ np.bitwise_xor.reduceat(flips, outputs.indptr[:-1])
+        empty = _Count(np.zeros((len(which), total), dtype=np.int64))
+        part = self._parts.setdefault((shots.setting, shots.part), empty)
+        part.wrong[:, shots.span] = np.where(expect_odd, shots.repetitions - odd, odd)
+        part.twirls += len(shots.bits)
+        if part.twirls < total:
+            return
+
+        del self._parts[shots.setting, shots.part]
+        count = self._sums.setdefault(shots.setting, _Count(np.zeros_like(part.wrong)))
+        count.wrong += part.wrong
+        count.repetitions += shots.repetitions
+        count.parts += 1
+        self._shots[span] = number = count.repetitions * total
+        self._eigenvalue[span] = 1 - 2 * count.wrong.sum(axis=1) / number
+        if twirls is None:
+            self._std_error[span] = binomial_error(self._eigenvalue[span], self._shots[span])
+        else:
+            means = 1 - 2 * count.wrong / count.repetitions
+            self._std_error[span] = twirl_scatter.std_error(
+                means, number, flows.inputs[which], outputs, twirls.signs, twirls.flips
+            )
+        if count.parts == shots.parts:
+            del self._sums[shots.setting]
+
+    def estimates(self, seed: int | None = None, order: np.ndarray | None = None) -> pd.DataFrame:
+        """Returns the estimates table of the settings that have shots.
+
+        Args:
+            seed: that of the run.
+            order: each setting's place in the run, if it is known.
+        """
+        known, every = self._shots > 0, self._experiment.readings
+        readings = Readings(every.setting[known], every.flow[known])
+        values = self._eigenvalue[known], self._std_error[known], self._shots[known]
+        frame = estimates_table(self._experiment, readings, *values)
+        if order is not None:
+            frame["run_order"] = order[readings.setting]
+        provenance.stamp(frame, self.sources, seed)
+        return frame

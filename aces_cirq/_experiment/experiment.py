@@ -1,0 +1,101 @@
+"""An experiment: what is run and what is measured, with no model of the noise."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+import json
+
+import numpy as np
+import pandas as pd
+
+from aces_cirq._device.operations import SECOND
+from aces_cirq._experiment.circuits import Circuits
+from aces_cirq._experiment.flows import Flows
+from aces_cirq._experiment.settings import Readings, Settings, find_readings, pack
+from aces_cirq._pauli import batch
+from aces_cirq._util.arrays import text_column
+
+
+class Experiment:
+    """Circuits, the flows through them, and the settings that measure those.
+
+    Without `settings`, the flows are packed when first needed, and all settings get equal shots.
+    """
+
+    def __init__(self, circuits: Circuits, flows: Flows, settings: Settings | None = None) -> None:
+        self.circuits, self.flows, self.device = circuits, flows, circuits.device
+        if settings is not None:
+            self.settings = settings
+
+    @functools.cached_property
+    def settings(self) -> Settings:
+        """The bases that each circuit runs in, and their shares of the shots."""
+        return pack(self.device, self.flows)
+
+    @functools.cached_property
+    def readings(self) -> Readings:
+        """Each flow in each setting that yields it."""
+        return find_readings(self.flows, self.settings)
+
+    def with_fractions(self, fraction: np.ndarray) -> Experiment:
+        """Returns the experiment with other shares of the shots."""
+        settings = dataclasses.replace(self.settings, fraction=fraction)
+        return Experiment(self.circuits, self.flows, settings)
+
+    @property
+    def mean_shot_ns(self) -> float:
+        """The mean duration of a shot."""
+        return float(self.settings.fraction @ self.circuits.durations_ns[self.settings.circuit])
+
+    @functools.cached_property
+    def input_texts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The letters and the qubits of each flow's input."""
+        return batch.describe(self.flows.inputs, self.device.labels)
+
+    @functools.cached_property
+    def output_texts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The letters and the qubits of each flow's output."""
+        return batch.describe(self.flows.outputs, self.device.labels)
+
+    def flow_frame(self, flow: np.ndarray) -> pd.DataFrame:
+        """Returns the columns circuit, input and input_qubits of some flows."""
+        letters, qubits = self.input_texts
+        return pd.DataFrame(
+            {
+                "circuit": self.flows.circuit[flow],
+                "input": text_column(letters, flow),
+                "input_qubits": text_column(qubits, flow),
+            }
+        )
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A hash of what is run and measured.
+
+        Run directories and saved results hold it, so it must never change for an experiment that
+        a released version could describe.
+        """
+        circuits, flows, settings, device = self.circuits, self.flows, self.settings, self.device
+        operation = np.array([moment.operation for moment in circuits.moments], "u1")
+        later = [device.operations[k].key for k in np.unique(operation[operation > SECOND])]
+        head = [circuits.twirl, device.labels, device.composites, *later]
+        digest = hashlib.sha256(json.dumps(head + ["untimed"] * (not circuits.timed)).encode())
+        for array, dtype in [
+            (operation, "u1"),
+            ([moment.partner for moment in circuits.moments], "<i4"),
+            (circuits.depths, "<i4"),
+            (np.concatenate(circuits.sequences), "<i4"),
+            (flows.circuit, "<i4"),
+            (flows.weight, "<i4"),
+            (flows.inputs.indices, "<i4"),
+            (flows.inputs.data, "u1"),
+            (settings.circuit, "<i4"),
+            (settings.prepare, "u1"),
+            (settings.measure, "u1"),
+            (settings.fraction, "<f4"),
+            (flows.records.nonzero(), "<i4"),
+        ]:
+            digest.update(np.asarray(array, dtype).tobytes())
+        return digest.hexdigest()

@@ -1,0 +1,148 @@
+"""Flows, the rows of a design matrix: input Pauli, measurement records, output Pauli."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from aces_cirq._experiment.circuits import Circuits
+from aces_cirq._experiment.moments import Moment, stages_of
+from aces_cirq._pauli import batch, propagation
+from aces_cirq._pauli.stages import Program
+from aces_cirq._util.errors import DesignError
+from aces_cirq._util.limits import MAX_ROWS
+
+
+class Flows:
+    """What the ideal circuits do to some Paulis, in the sense of `stim.Flow`.
+
+    Attributes:
+        circuit: each flow's circuit, in increasing order.
+        inputs: the Pauli that is prepared.
+        records: (flows, measurements) the mid-circuit measurements that multiply the output. Those
+            of a circuit are numbered by moment, and then by qubit.
+    """
+
+    def __init__(
+        self,
+        circuits: Circuits,
+        circuit: np.ndarray,
+        inputs: batch.Paulis,
+        records: sparse.csr_array | None = None,
+        ends: tuple[batch.Paulis, np.ndarray] | None = None,
+    ) -> None:
+        """Without `ends`, the outputs and signs, the circuits must be unitary."""
+        self._circuits, self.circuit, self.inputs = circuits, circuit, inputs
+        self.records = (
+            sparse.csr_array((len(circuit), 0), dtype=bool) if records is None else records
+        )
+        if ends is not None:
+            self._ends = ends
+
+    @classmethod
+    def from_inputs(cls, circuits: Circuits, inputs: Sequence[batch.Paulis]) -> Flows:
+        """Returns the flows of unitary circuits, given one batch of distinct inputs for each."""
+        counts = [each.shape[0] for each in inputs]
+        check_rows(sum(counts))
+        circuit = np.repeat(np.arange(len(inputs)), counts)
+        return cls(circuits, circuit, batch.stack(inputs, circuits.num_qubits))
+
+    @classmethod
+    def from_outputs(
+        cls,
+        circuits: Circuits,
+        circuit: np.ndarray,
+        outputs: batch.Paulis,
+        records: sparse.csr_array | None = None,
+    ) -> Flows:
+        """Returns the flows that end in some outputs and records.
+
+        Raises:
+            DesignError: A measurement or a reset destroys one of them.
+        """
+        check_rows(len(circuit))
+        starts = propagation.pull_back(circuits.stages, circuits.program, circuit, outputs, records)
+        if starts.destroyed.any():
+            raise DesignError(
+                f"In circuit {circuit[starts.destroyed][0]}, a measurement or a reset makes an "
+                "output random. Measure a Pauli that commutes with it."
+            )
+        return cls(circuits, circuit, starts.paulis, records, (outputs, starts.negative))
+
+    def __len__(self) -> int:
+        return len(self.circuit)
+
+    def span(self, circuit: int) -> slice:
+        """Returns one circuit's flows."""
+        return slice(*np.searchsorted(self.circuit, [circuit, circuit + 1]).tolist())
+
+    @property
+    def outputs(self) -> batch.Paulis:
+        """The Pauli that is measured at the end."""
+        return self._ends[0]
+
+    @property
+    def negative(self) -> np.ndarray:
+        """Whether the product of the input, the records and the output is ideally -1."""
+        return self._ends[1]
+
+    @functools.cached_property
+    def _ends(self) -> tuple[batch.Paulis, np.ndarray]:
+        stages, program = self._circuits.stages, self._circuits.program
+        arrival = propagation.push_forward(stages, program, self.circuit, self.inputs)
+        return arrival.paulis, arrival.negative
+
+    @property
+    def start(self) -> tuple[batch.Paulis, sparse.csr_array | None]:
+        """What to follow them from: the outputs and records, or in unitary circuits the inputs."""
+        if self._circuits.stages.is_unitary.all():
+            return self.inputs, None
+        return self.outputs, self.records
+
+    def start_of_products(
+        self, first: np.ndarray, second: np.ndarray
+    ) -> tuple[batch.Paulis, sparse.csr_array | None]:
+        """Returns the `start` of the products of some pairs of flows."""
+        paulis, records = self.start
+        product = batch.multiply(paulis[first], paulis[second])
+        return product, None if records is None else records[first] != records[second]
+
+    @functools.cached_property
+    def weight(self) -> np.ndarray:
+        """The number of qubits of each input."""
+        return np.diff(self.inputs.indptr)
+
+    @functools.cached_property
+    def keys(self) -> np.ndarray:
+        """A hash of each flow's circuit and input."""
+        return batch.tagged(batch.keys(self.inputs), self.circuit)
+
+    @functools.cached_property
+    def _by_key(self) -> np.ndarray:
+        return np.argsort(self.keys)
+
+    def find(self, keys: np.ndarray) -> np.ndarray:
+        """Returns the flow with each hash, or -1."""
+        place = np.searchsorted(self.keys[self._by_key], keys)
+        flow = self._by_key[np.minimum(place, len(self) - 1)]
+        return np.where(self.keys[flow] == keys, flow, -1)
+
+
+def pull_back(moments: Sequence[Moment], outputs: batch.Paulis) -> batch.Paulis:
+    """Returns the Paulis that some unitary moments turn into `outputs`, up to signs."""
+    steps = np.arange(len(moments), dtype=np.int32)
+    program = Program(np.array([0, len(steps)]), steps, np.ones_like(steps))
+    circuit = np.zeros(outputs.shape[0], int)
+    return propagation.pull_back(stages_of(moments), program, circuit, outputs).paulis
+
+
+def check_rows(count: int) -> None:
+    """Refuses a design that is too large to hold."""
+    if count > MAX_ROWS:
+        raise DesignError(
+            f"The design has {count:,} rows or more, over the limit of {MAX_ROWS:,}. Use "
+            "layout.subset to take the chip in parts, or a model with fewer contexts or groups."
+        )
