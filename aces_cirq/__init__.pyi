@@ -2,6 +2,7 @@
 
 from aces_cirq._api import characterize as characterize
 from aces_cirq._api import fit as fit
+from aces_cirq._api import fit_counts as fit_counts
 from aces_cirq._design.design import Design as Design
 from aces_cirq._design.generate.default import make_design as make_design
 from aces_cirq._design.generate.mirror import mirror_circuits as mirror_circuits

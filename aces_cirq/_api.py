@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,16 +12,18 @@ import pandas as pd
 from aces_cirq._data import provenance
 from aces_cirq._design.design import Design
 from aces_cirq._design.generate.default import DEFAULT_MAX_DEPTH, make_design
-from aces_cirq._device.layout import Layout
+from aces_cirq._device.layout import Layout, device_of
 from aces_cirq._fit.fit import Fit, check_options, run
 from aces_cirq._model.equations import equations_of
 from aces_cirq._model.model import Model
 from aces_cirq._result import Result
-from aces_cirq._util.errors import check_flag, warn
+from aces_cirq._util.errors import DataError, check_flag, count, first_few, warn
 
 if TYPE_CHECKING:
     import cirq
     import stim
+
+    from aces_cirq._data.counts import Counted
 
 
 def fit(
@@ -72,6 +75,76 @@ def _shots(done: Fit, estimates: pd.DataFrame) -> int | None:
         return None
     data = done.noise.solution.problem.data
     return int(data.shots[np.unique(data.readings.setting, return_index=True)[1]].sum())
+
+
+def fit_counts(
+    circuits: Iterable[cirq.AbstractCircuit | stim.Circuit | str],
+    counts: Iterable[Mapping[str, int] | cirq.Result],
+    *,
+    layout: Layout | None = None,
+    model: Model = Model(),
+    bit_order: str = "big",
+    prep: str = "fit",
+) -> Result:
+    """Estimates gate errors from Clifford circuits that any tool has run, such as benchmarking's.
+
+    It finds the parities of each circuit's bits whose ideal value is certain, and fits their decay.
+    Whatever the data determine gets its number, and the rest is NaN. Data in the Z basis alone
+    need `Model(tie=["gates", "paulis"])` to give every gate's total.
+
+    Args:
+        circuits: Cirq's or Stim's circuits, or their text in Stim or OpenQASM 2. Each starts in 0
+            and is measured in Z, unless it opens with resets or ends with measurements of its own.
+        counts: For each circuit, the shots of each bit string, or a `cirq.Result`.
+        layout: The device. By default, the qubits, couplers and gates that the circuits use.
+        model: Which gates share a noise channel.
+        bit_order: With "big", character k of a bit string is the k-th measured qubit in sorted
+            order, or OpenQASM's k-th classical bit. "little" is the reverse, as in Qiskit.
+        prep: As in `fit`.
+
+    Returns:
+        The result, marked as measured. Its design holds the circuits, with the twirl "none".
+
+    Raises:
+        DataError: Some counts do not suit their circuit, or do so only in the other bit order.
+        DesignError: A circuit is not Clifford, or measures or resets in mid-circuit.
+    """
+    import cirq
+    import stim
+
+    from aces_cirq._data.counts import read_counts
+
+    check_options("gls", prep)
+    for name, given in {"circuits": circuits, "counts": counts}.items():
+        single = str | Mapping | cirq.AbstractCircuit | stim.Circuit
+        if isinstance(given, single) or not isinstance(given, Iterable):
+            raise DataError(f"{name} is a {type(given).__name__}. Give a list, even of one.")
+    circuits, counts = list(circuits), list(counts)
+    if len(circuits) != len(counts) or not circuits:
+        first = min(len(circuits), len(counts))
+        cause = "has no counts" if len(circuits) > first else "is missing"
+        raise DataError(
+            f"There are {count(len(circuits), 'circuit')} and {count(len(counts), 'set')} of "
+            f"counts, so circuit {first} {cause}. Give one set for each, in the same order."
+        )
+    if layout is not None:
+        device_of(layout)
+    names = [f"Circuit {k}" for k in range(len(circuits))]
+    read = read_counts(circuits, counts, names, layout or "counts", model, bit_order)
+    return fit_counted(read, "gls", prep)
+
+
+def fit_counted(read: Counted, method: str, prep: str) -> Result:
+    """Fits counts that have been read."""
+    result = fit(Design(read.equations), read.estimates, method=method, prep=prep, partial=True)
+    if read.renamed:
+        result.metadata["qubit_labels"] = read.renamed
+        pairs = first_few(f"{name} is {label}" for name, label in read.renamed.items())
+        warn(
+            f"The qubits are not on a grid or a line, so they are numbered: {pairs}. "
+            "result.metadata['qubit_labels'] has them all."
+        )
+    return result
 
 
 def characterize(

@@ -60,10 +60,23 @@ def parser() -> argparse.ArgumentParser:
         "--twirls", type=_count, default=32, metavar="N", help="random circuits a setting (32)"
     )
 
-    fit = command("fit", "fit results or estimates, and write the tables and the report")
-    fit.add_argument("directory", metavar="DIR", help="a run, or a saved result to fit again")
+    fit = command("fit", "fit a run, estimates or another tool's counts, and write the report")
+    fit.add_argument(
+        "source",
+        metavar="DIR | FILE.jsonl",
+        help="a run, a saved result to fit again, or circuits with their counts",
+    )
     fit.add_argument("--estimates", metavar="FILE.csv", help="fit these estimates of DIR's design")
     fit.add_argument("--out", metavar="DIR", help="where to write, if not in the same directory")
+    fit.add_argument(
+        "--partial", action="store_true", help="short of rank, give what the data determine"
+    )
+    add = fit.add_argument_group(
+        "counts", 'Each line of FILE.jsonl has "stim" or "qasm", and "counts". It may be gzipped.'
+    ).add_argument
+    add("--bit-order", help="big (default): character k is qubit k; little: Qiskit's order")
+    add("--layout", metavar="LAYOUT", help="the device, if not the one that the circuits imply")
+    _add_model(fit, "Any of these flags replaces the whole model that DIR holds.")
     _add_fit(fit)
 
     report = command("report", "write report.html again, and print the summary")
@@ -92,25 +105,7 @@ def _add_design(command: argparse.ArgumentParser, seed: int | None) -> None:
         help=f"seeds every random choice ({'a new one' if seed is None else seed})",
     )
 
-    add = command.add_argument_group("model").add_argument
-    add("--context", default="gate", help="what noise depends on: gate (default), layer, previous")
-    add(
-        "--group",
-        type=_names,
-        action="append",
-        default=[],
-        metavar="Q,Q",
-        help="two to four qubits with joint noise, such as q0_0,q0_1; may be repeated",
-    )
-    add("--crosstalk", action="store_true", help="scan every undriven coupler for crosstalk")
-    add(
-        "--tie",
-        type=_names,
-        action="extend",
-        default=[],
-        metavar="WHAT",
-        help="merge parameters over any of qubits,gates,paulis,bases",
-    )
+    _add_model(command)
 
     add = command.add_argument_group("circuits").add_argument
     add("--circuit", metavar="FILE", help="characterise this circuit's moments (Stim or Cirq JSON)")
@@ -129,6 +124,28 @@ def _add_design(command: argparse.ArgumentParser, seed: int | None) -> None:
         kind = "total Pauli error" if "qubit" in name else "flip probability"
         flag = f"--{name.replace('_', '-')}-error"
         add(flag, type=float, metavar="P", help=f"{kind} ({rate:g})")
+
+
+def _add_model(command: argparse.ArgumentParser, about: str | None = None) -> None:
+    add = command.add_argument_group("model", about).add_argument
+    add("--context", help="what noise depends on: gate (default), layer, previous")
+    add(
+        "--group",
+        type=_names,
+        action="append",
+        default=[],
+        metavar="Q,Q",
+        help="two to four qubits with joint noise, such as q0_0,q0_1; may be repeated",
+    )
+    add("--crosstalk", action="store_true", help="scan every undriven coupler for crosstalk")
+    add(
+        "--tie",
+        type=_names,
+        action="extend",
+        default=[],
+        metavar="WHAT",
+        help="merge parameters over any of qubits,gates,paulis,bases",
+    )
 
 
 def _add_fit(command: argparse.ArgumentParser) -> None:

@@ -26,12 +26,20 @@ def design(options: argparse.Namespace) -> aces.Design:
         raise DesignError("--objective has no effect on its own. Add --optimize.")
     return aces.make_design(
         aces.load_layout(options.layout),
-        model=aces.Model(options.context, options.group, options.crosstalk, options.tie),
+        model=model(options) or aces.Model(),
         circuit=None if options.circuit is None else _circuit(options.circuit),
         twirl=options.twirl,
         seed=options.seed or 0,
         **_given(max_depth=options.max_depth),
     )
+
+
+def model(options: argparse.Namespace) -> aces.Model | None:
+    """Returns the model that the flags ask for, or None if there is no such flag."""
+    if options.context is None and not (options.group or options.crosstalk or options.tie):
+        return None
+    context = "gate" if options.context is None else options.context
+    return aces.Model(context, options.group, options.crosstalk, options.tie)
 
 
 def optimized(

@@ -90,8 +90,13 @@ PATH_STEPS = 8
 
 # Circuits that were not twirled.
 
-LIKE_DEPTHS = 1.6
-"""Circuits whose decays differ by less than this factor count as draws of one experiment."""
+LIKE_DEPTHS = 1.1
+"""Circuits count as draws of one experiment unless a gap of this factor parts their depths. With a
+wider one, a decay that is not exponential would pass for their scatter."""
 
 LEAST_REPEATS = 8
 """With fewer degrees of freedom among like circuits, their scatter is not measured."""
+
+SCATTER_MARGIN = 4.0
+"""Their measured variance is raised by this over the root of its degrees of freedom, which is about
+one standard error of it. Coherent errors have a long tail, and a few circuits mostly miss it."""

@@ -12,15 +12,18 @@ import dataclasses
 import numpy as np
 from scipy import linalg, optimize, sparse
 
+from aces_cirq._data.estimates import binomial_error
+from aces_cirq._device.operations import CLIFFORDS, IDENTITY, one_qubit_products
+from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._fit import thresholds
 from aces_cirq._fit.problem import Problem
 from aces_cirq._fit.solution import Solution
 from aces_cirq._fit.solve import solve
 from aces_cirq._pauli import batch
-from aces_cirq._util.arrays import number_rows
 from aces_cirq._util.errors import first_few
 
 _ROUNDS = 2  # Each effect looks like the other until that has been taken out.
+_LEAST_MIRRORED, _MOST_END_LAYERS = 4, 2  # Layers that a mirror undoes, and that may follow it.
 _MOST_SCATTER = 10.0  # As a multiple of the decay. Coherent errors give about 1.
 
 
@@ -62,14 +65,38 @@ def allow_for_no_twirl(problem: Problem) -> tuple[Problem, Allowance]:
             "leave out coherent error. Unless these counts are sums over random circuits, run "
             "several different circuits of each depth."
         )
+    if mirrors := _exact_mirrors(problem.equations.circuits):
+        messages.append(
+            f"The second half of circuit {first_few(mirrors)} undoes the first gate for gate. "
+            "Coherent errors then add up or cancel between the halves, so rates may be twice what "
+            "they should be, or miss such errors. Put random Paulis between the layers."
+        )
     nuisance = readout.influence(solve(problem))
     return problem, Allowance(int(readout.two_sided.sum()), nuisance, tuple(messages))
+
+
+def _exact_mirrors(circuits: Circuits) -> list[int]:
+    """Returns the circuits whose random one-qubit layers are undone with no Pauli in between."""
+    products, found = one_qubit_products(), []
+    layers = np.where(circuits.stages.operation < CLIFFORDS, circuits.stages.operation, IDENTITY)
+    has_pulse = np.count_nonzero(layers, axis=1) > 0
+    for number, sequence in enumerate(circuits.sequences):
+        pulses = layers[sequence[has_pulse[sequence]]]
+        for ends in range(_MOST_END_LAYERS + 1):
+            body = pulses[: len(pulses) - ends]
+            half = len(body) // 2
+            varied = len(np.unique(body[:half], axis=0)) >= _LEAST_MIRRORED
+            if varied and (products[body[:half], body[::-1][:half]] == IDENTITY).all():
+                found.append(number)
+                break
+    return found
 
 
 class _Lopsidedness:
     """Each qubit's offset a = P(1 reads as 0) - P(0 reads as 1).
 
-    It adds a times the parity of the other qubits to the mean of any parity that has that qubit.
+    It adds a times the parity of the other qubits to the mean of any parity that has that qubit,
+    and the product of two offsets to the parity of their two qubits.
 
     Attributes:
         two_sided: whether some circuits expect 0 of each qubit and some 1, so that a is fitted.
@@ -100,6 +127,9 @@ class _Lopsidedness:
         self.two_sided = (ones > 0) & (zeros > 0)
         self.one_sided = np.flatnonzero((ones > 0) != (zeros > 0))
         self._offsets = np.zeros(outputs.shape[1])
+        self._of_two = np.flatnonzero(np.diff(outputs.indptr) == 2)
+        self._two = outputs[self._of_two].indices.reshape(-1, 2)
+        self._sign_of_two = np.where(flows.negative[which[self._of_two]], -1, 1)
 
     def refine(self, solution: Solution) -> np.ndarray:
         """Improves the offsets from a fit's residuals, and returns their part in each estimate."""
@@ -108,7 +138,9 @@ class _Lopsidedness:
         normal = unexplained[:, free].T @ unexplained[:, free] + np.diag(spread[free] ** -2)
         pull = unexplained[:, free].T @ solution.residuals - self._offsets[free] / spread[free] ** 2
         self._offsets[free] += np.linalg.solve(normal, pull)
-        return self._slopes(solution) @ self._offsets
+        shift = self._slopes(solution) @ self._offsets
+        shift[self._of_two] += self._sign_of_two * self._offsets[self._two].prod(axis=1)
+        return shift
 
     def influence(self, solution: Solution) -> np.ndarray:
         """Returns (slots, qubits): how what remains unknown of the offsets moves a solution."""
@@ -151,46 +183,49 @@ def _scatter_factors(solution: Solution) -> tuple[np.ndarray, bool]:
     circuits agree among themselves (Paule and Mandel's estimator). Whether they agree with the
     model is then still a test.
     """
-    problem, used, channels = solution.problem, solution.seen.used, solution.problem.channels
-    flow = problem.data.readings.flow[used]
+    problem, channels, data = solution.problem, solution.problem.channels, solution.problem.data
+    flow, equations = data.readings.flow, problem.equations
+    visits, outputs = equations.visits[flow], equations.flows.outputs[flow]
     in_gates = solution.logs * (channels.is_gate | channels.is_crosstalk)[channels.of_slot]
-    decay = np.maximum(problem.equations.visits @ in_gates, 0)[flow]
-    residual = solution.seen.b - (problem.matrix @ solution.x)[used]
-    shot_noise = solution.seen.covariance.diagonal() / problem.scatter[used] ** 2
+    predicted = np.exp(-np.clip(problem.matrix @ solution.x, 0, 30))
+    loss = np.maximum(visits @ in_gates, 0) * predicted  # The gates' decay, as a change of value.
+    residual, shot_noise = data.value - predicted, binomial_error(predicted, data.shots) ** 2
 
-    flows = problem.equations.flows
     wide = channels.where(lambda kind: kind.has_two_qubit_gate)[channels.of_slot]
-    entangled = (problem.equations.visits @ wide.astype(float))[flow] > 0
-    passes = (problem.equations.visits @ channels.is_gate[channels.of_slot].astype(float))[flow]
-    depth = np.round(
-        np.log1p(passes / np.maximum(flows.weight[flow], 1)) / np.log(thresholds.LIKE_DEPTHS)
-    )
-
-    support = np.unique(
-        batch.keys(flows.outputs.astype(bool).astype(np.int16))[flow], return_inverse=True
-    )[1]
-    factor, measured = np.ones(len(used)), True
-    for kind in np.unique(entangled[decay > 0]):
-        own = (entangled == kind) & (decay > 0)
-        alike = number_rows(np.column_stack([depth[own].astype(int), support[own]]))[0]
-        share = _scatter_share(residual[own], shot_noise[own], decay[own], alike)
+    entangled = visits @ wide.astype(float) > 0
+    depth = visits @ channels.is_gate[channels.of_slot].astype(float)
+    support = batch.keys(outputs.astype(bool).astype(np.int16))
+    factor, measured, known = np.ones(len(flow)), True, (loss > 0) & ~solution.unpredicted
+    for kind in np.unique(entangled[known]):
+        own = known & (entangled == kind)
+        alike = _alike(support[own], depth[own])
+        share = _scatter_share(residual[own], shot_noise[own], loss[own], alike)
         measured &= share is not None
-        factor[np.flatnonzero(used)[own]] = 1 + ((share or 0) * decay[own]) ** 2 / shot_noise[own]
+        factor[own] = 1 + ((share or 0) * loss[own]) ** 2 / shot_noise[own]
     return factor, measured
 
 
+def _alike(support: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Numbers the sets of estimates that end on the same qubits after about as many gates."""
+    order = np.lexsort([depth, support])
+    support, depth = support[order], depth[order]
+    parted = (support[1:] != support[:-1]) | (depth[1:] > thresholds.LIKE_DEPTHS * depth[:-1])
+    return np.append(0, np.cumsum(parted))[np.argsort(order)]
+
+
 def _scatter_share(
-    residual: np.ndarray, shot_noise: np.ndarray, decay: np.ndarray, alike: np.ndarray
+    residual: np.ndarray, shot_noise: np.ndarray, loss: np.ndarray, alike: np.ndarray
 ) -> float | None:
     freedom = len(alike) - (alike.max() + 1)
     if freedom < thresholds.LEAST_REPEATS:
         return None
 
     def excess(share: float) -> float:
-        weight = 1 / (shot_noise + (share * decay) ** 2)
+        weight = 1 / (shot_noise + (share * loss) ** 2)
         mean = np.bincount(alike, weight * residual) / np.bincount(alike, weight)
         return float(weight @ (residual - mean[alike]) ** 2 - freedom)
 
     if excess(0) <= 0 or excess(_MOST_SCATTER) >= 0:
         return 0.0 if excess(0) <= 0 else _MOST_SCATTER
-    return float(optimize.brentq(excess, 0, _MOST_SCATTER, rtol=1e-3))
+    share = optimize.brentq(excess, 0, _MOST_SCATTER, rtol=1e-3)
+    return float(share * np.sqrt(1 + thresholds.SCATTER_MARGIN / np.sqrt(freedom)))

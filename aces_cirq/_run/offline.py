@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import collections
 import functools
-import gzip
 import json
 import os
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import cirq
@@ -171,9 +169,8 @@ def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, Shots]]
 
 
 def _read_json(file: Path) -> object:
-    read: Callable[[Path, int], str] = _read_gzip if file.suffix.lower() == ".gz" else read_text
     try:
-        text = read(file, MAX_FILE_BYTES)
+        text = read_text(file, MAX_FILE_BYTES)
     except DataError as error:
         raise results.BadResults(str(error).removesuffix(".")) from None
     try:
@@ -182,16 +179,3 @@ def _read_json(file: Path) -> object:
         raise results.BadResults(f"the file is cut short or is not JSON ({error})") from None
     except (ValueError, TypeError, KeyError, AttributeError, EOFError, RecursionError) as error:
         raise results.BadResults(f"Cirq cannot read the file ({error!r})") from None
-
-
-def _read_gzip(file: Path, most_bytes: int) -> str:
-    try:
-        with gzip.open(file) as stream:
-            data = bytearray()
-            while len(data) <= most_bytes and (chunk := stream.read(2**24)):
-                data += chunk
-        if len(data) > most_bytes:
-            raise results.BadResults(f"it unpacks to more than the limit of {most_bytes:,} bytes")
-        return data.decode()
-    except (OSError, EOFError, UnicodeDecodeError, zlib.error) as error:
-        raise results.BadResults(f"the file is cut short or is not gzip ({error})") from None

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import os
 import re
+import zlib
 from pathlib import Path
 
 from aces_cirq._util.errors import DataError, did_you_mean, warn
@@ -20,9 +23,9 @@ _MARKS = {
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook or a document. Save it as CSV or plain text",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"{\\rtf": "rich text. Save it as plain text",
 }
+_GZIP = b"\x1f\x8b"
 _CHUNK_BYTES = 2**24
 
 
@@ -30,13 +33,17 @@ def read_text(path: str | os.PathLike[str], most_bytes: int) -> str:
     """Returns a file's text, without a byte-order mark and with every line end a line feed.
 
     Args:
-        path: The file.
-        most_bytes: The largest size that is accepted.
+        path: The file. It may be gzipped, whatever it is called.
+        most_bytes: The largest size that is accepted, packed or unpacked.
 
     Raises:
         DataError: The file is missing, unreadable, too large or not text.
     """
-    data = _read_bytes(Path(path), most_bytes)
+    return decode_text(read_bytes(path, most_bytes), path)
+
+
+def decode_text(data: bytes, path: str | os.PathLike[str]) -> str:
+    """Does the work of `read_text`, on the content of a file."""
     for signature, problem in _SIGNATURES.items():
         if data.startswith(signature):
             raise DataError(f"{path} is {problem}.")
@@ -60,7 +67,29 @@ def clean_text(text: str) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _read_bytes(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: str | os.PathLike[str], most_bytes: int) -> bytes:
+    """Returns a file's content, unpacked if it is gzipped. Raises as `read_text` does."""
+    data = _stored_bytes(Path(path), most_bytes)
+    if not data.startswith(_GZIP):
+        return data
+    content = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            while content.tell() <= most_bytes and (chunk := stream.read(_CHUNK_BYTES)):
+                content.write(chunk)
+    except (OSError, EOFError, zlib.error) as error:
+        raise DataError(
+            f"{path} is gzip that is cut short or damaged ({error}). Copy it again."
+        ) from None
+    if content.tell() > most_bytes:
+        raise DataError(
+            f"{path} unpacks to more than the limit of {most_bytes:,} bytes. "
+            "Check that it is the right file."
+        )
+    return content.getvalue()
+
+
+def _stored_bytes(path: Path, most_bytes: int) -> bytes:
     if os.path.isdir(path):
         raise DataError(f"{path} is a directory. Give the path of a file.")
     try:

@@ -157,7 +157,7 @@ def test_noise_and_noiseless_operations_pass_through():
     ("operation", "message"),
     [
         (cirq.T(A), "moment 1: T.* not a Clifford"),
-        (cirq.SWAP(A, B), "not CZ, CX or ISWAP"),
+        (cirq.SWAP(A, B), "not native"),
         (cirq.CZ(B, C), "no coupler"),
         (cirq.H(D), "not in the layout"),
         (cirq.X(A) ** sympy.Symbol("t"), "free symbol"),

@@ -109,7 +109,9 @@ SPOILT = {
     "cut short": lambda file: file.write_bytes(file.read_bytes()[:-100]),
     "is not JSON": lambda file: file.write_text(""),
     "binary data": lambda file: file.write_bytes(b"\x80\x04\0\0\0abcdefgh"),
-    "not gzip": lambda file: file.rename(f"{file}.gz"),
+    "gzip that is cut short or damaged": lambda file: file.write_bytes(
+        b"\x1f\x8b" + file.read_bytes()
+    ),
     "is empty": lambda file: file.write_text("[]"),
     "a dict where": lambda file: shutil.copy(file.parents[1] / "jobs" / file.name, file),
     "Cirq cannot read": lambda file: file.write_text('{"cirq_type": "Outcome"}'),

@@ -32,7 +32,7 @@ def test_a_code_page_that_cannot_be_told_gives_a_warning(tmp_path):
     ("data", "message"),
     [
         (b"PK\x03\x04abc", "workbook.*save the sheet as CSV"),
-        (gzip.compress(b"a,b", mtime=0), "Unpack"),
+        (gzip.compress(b"a,b", mtime=0)[:-9], "cut short"),
         (b"a,b\n1,2\n" + bytes(50), "binary data"),
         (TEXT.encode("utf-16")[:-1], "cut short"),
         (b"x" * 101, "limit of 100 bytes"),

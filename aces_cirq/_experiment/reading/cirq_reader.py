@@ -44,6 +44,9 @@ class Barrier(cirq.Gate):
     def _num_qubits_(self) -> int:
         return self.size
 
+    def _decompose_(self, qubits: object) -> list[cirq.Operation]:
+        return []
+
 
 class CirqReader:
     """Turns Cirq's circuits into steps on one device.
@@ -150,9 +153,10 @@ class CirqReader:
 
     def _sort(self, operation: cirq.Operation, step: Step) -> tuple[int, bool, object] | None:
         """Returns the number of a gate that takes time, or else puts an operation in its step."""
-        gate, qubits = operation.gate, [self._index[qubit] for qubit in operation.qubits]
-        if not qubits or isinstance(gate, stimcirq.SweepPauli | Barrier):
+        gate = operation.gate
+        if not operation.qubits or isinstance(gate, stimcirq.SweepPauli | Barrier):
             return None
+        qubits = [self._index[qubit] for qubit in operation.qubits]
         noiseless = subcircuits.is_noiseless(operation)
         try:
             if _add_boundaries(operation, qubits, noiseless, step):

@@ -1,0 +1,84 @@
+"""The fit command, for each kind of thing that it can be given."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+import aces_cirq as aces
+from aces_cirq._api import fit_counted
+from aces_cirq._cli import inputs, saving
+from aces_cirq._design import storage
+from aces_cirq._fit.fit import check_options
+from aces_cirq._run.directory import is_run_directory
+from aces_cirq._util.errors import DataError, DesignError
+
+
+def fit(options: argparse.Namespace) -> tuple[aces.Result, Path]:
+    """Fits and saves, and returns the result with its directory."""
+    check_options(options.method, options.prep)
+    source = Path(options.source)
+    is_counts = not os.path.isdir(source) and (os.path.exists(source) or ".json" in source.name)
+    if is_counts and options.out is None:
+        raise DesignError(f"{source} is a file, so the result needs a directory. Add --out DIR.")
+    wrong = ["estimates"] if is_counts else ["bit_order", "layout"]
+    for name in filter(lambda name: getattr(options, name) is not None, wrong):
+        needs = "a directory" if is_counts else "a file of counts"
+        raise DesignError(
+            f"--{name.replace('_', '-')} goes with {needs}, not with {source}. Drop it."
+        )
+    out = saving.writable(options.out or source)
+    result = (_counts if is_counts else _directory)(source, out, options)
+    saving.save(result, out)
+    return result, out
+
+
+def _counts(file: Path, out: Path, options: argparse.Namespace) -> aces.Result:
+    from aces_cirq._data.counts import read_counts
+    from aces_cirq._data.counts_file import read_counts_file
+
+    model, found = inputs.model(options) or aces.Model(), read_counts_file(file)
+    name = "".join(filter(str.isprintable, file.name.partition(".json")[0])).strip() or "counts"
+    layout = name if options.layout is None else aces.load_layout(options.layout)
+    order = options.bit_order or "big"
+    read = read_counts(found.circuits, found.counts, found.names, layout, model, order)
+    with saving.summary_speaks():
+        return fit_counted(read, options.method, options.prep)
+
+
+def _directory(directory: Path, out: Path, options: argparse.Namespace) -> aces.Result:
+    if options.estimates is None and is_run_directory(directory):
+        design, estimates = _run(directory)
+    else:
+        design = aces.Design(storage.read_design(directory / storage.FILE_NAME))
+        source = Path(options.estimates or directory / "estimates.csv")
+        estimates = aces.read_estimates(source)
+        only_copy = saving.saved_origin(out) == "measured" and not is_run_directory(out)
+        if only_copy and source.resolve() != (out / "estimates.csv").resolve():
+            raise DataError(
+                f"{out} holds measured estimates, which these would replace. Give another "
+                "directory with --out."
+            )
+    if (model := inputs.model(options)) is not None:
+        design = design.with_model(model)
+    with saving.summary_speaks():
+        return aces.fit(
+            design, estimates, method=options.method, prep=options.prep, partial=options.partial
+        )
+
+
+def _run(directory: Path) -> tuple[aces.Design, pd.DataFrame]:
+    with warnings.catch_warnings(record=True) as said:
+        run = aces.load_run(directory)
+    if run.estimates.empty:
+        raise DataError(
+            f"{directory} has no results to fit yet: {len(run.missing):,} jobs are missing. "
+            "Run them as its README.txt says, or repeat the call to collect."
+        )
+    for each in said:
+        warnings.warn(each.message, stacklevel=1)
+    return run.design, run.estimates

@@ -1,0 +1,46 @@
+"""Where the commands write, and what they must not write over."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from aces_cirq._display import page
+from aces_cirq._result import Result
+from aces_cirq._tables import storage
+from aces_cirq._util.errors import AcesWarning, DataError
+
+
+def writable(directory: str | Path) -> Path:
+    """Finds out before the work, and not after it, that a directory cannot be written."""
+    path = Path(directory)
+    existing = next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
+    if not existing.is_dir():
+        raise DataError(f"{existing} is a file. Give a directory.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise DataError(f"{existing} cannot be written. Choose another directory with --out.")
+    return path
+
+
+def saved_origin(directory: Path) -> str | None:
+    """Returns the origin of the result in a directory, or None if it holds none."""
+    return (storage.earlier_result(directory) or {}).get("origin")
+
+
+@contextlib.contextmanager
+def summary_speaks() -> Iterator[None]:
+    """Keeps a fit's warnings off a terminal, where the summary says the same right after."""
+    with warnings.catch_warnings(record=True) as said:
+        yield
+    for each in said:
+        if not (sys.stdout.isatty() and each.category is AcesWarning):
+            warnings.warn(each.message, stacklevel=1)
+
+
+def save(result: Result, out: Path) -> None:
+    """Writes the tables and the report."""
+    storage.save(result, out, {"report.html": page.render(result)})

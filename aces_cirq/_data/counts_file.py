@@ -1,0 +1,85 @@
+"""Reads circuits and their counts from a file with one JSON object on each line."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from aces_cirq._util.errors import DataError, did_you_mean
+from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util.text import read_text
+
+_FORMS = ("stim", "qasm")
+_EXAMPLE = '{"stim": "X 0", "counts": {"1": 97, "0": 3}}'
+# The brackets and commas of a JSON array pass too, and so do comments.
+_BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff\x1e]|#[^\n]*|//[^\n]*)*+")
+
+
+@dataclasses.dataclass(frozen=True)
+class CountsFile:
+    """Each circuit's text, its counts, and what messages call it."""
+
+    circuits: list[str]
+    counts: list[object]
+    names: list[str]
+
+
+def read_counts_file(path: Path) -> CountsFile:
+    """Reads a file whose objects have `stim` or `qasm`, and `counts`. Other keys are ignored.
+
+    Raises:
+        DataError: The file cannot be read, or a line is not such an object.
+    """
+    found = CountsFile([], [], [])
+    for line, content in _objects(read_text(path, MAX_FILE_BYTES), path):
+        name = f"{path}, line {line} (circuit {len(found.names)})"
+        keys = {key.strip().lower(): value for key, value in content.items() if value is not None}
+        forms = [form for form in _FORMS if form in keys]
+        if "counts" not in keys or len(forms) != 1:
+            lacks = "counts" if "counts" not in keys else "stim or qasm"
+            cause = "has both stim and qasm" if "counts" in keys and forms else f"has no {lacks}"
+            hint = did_you_mean(lacks.split()[0], keys.keys() - {"counts", *_FORMS})
+            raise DataError(f"{name} {cause}.{hint} Write each line like {_EXAMPLE}.")
+        if not isinstance(text := keys[forms[0]], str):
+            raise DataError(f"{name}: {forms[0]} is not text. Write each line like {_EXAMPLE}.")
+        found.circuits.append(text)
+        found.counts.append(keys["counts"])
+        found.names.append(name)
+    if not found.names:
+        raise DataError(f"{path} is empty. Give one circuit on each line, like {_EXAMPLE}.")
+    return found
+
+
+def _objects(text: str, path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yields each object with the line where it starts. An editor may have spread it over more."""
+    decoder, line, start, end = json.JSONDecoder(object_pairs_hook=_no_repeats), 1, 0, 0
+    while (after := _BETWEEN.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+        line, start = line + text.count("\n", start, after), after
+        try:
+            content, end = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError) as error:
+            cause = getattr(error, "msg", str(error)).removesuffix(" at")
+            last = "\n" not in text[start:].strip()
+            remedy = (
+                "The file may be cut short: copy it again."
+                if last
+                else f"Write it like {_EXAMPLE}."
+            )
+            raise DataError(f"{path}, line {line} is not valid JSON: {cause}. {remedy}") from None
+        if not isinstance(content, dict):
+            raise DataError(f"{path}, line {line} is no JSON object. Write it like {_EXAMPLE}.")
+        yield line, content
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A repeated bit string would otherwise lose shots in silence."""
+    content = dict(pairs)
+    if len(content) < len(pairs):
+        keys = sorted(key for key, _ in pairs)
+        twice = next(a for a, b in zip(keys, keys[1:], strict=False) if a == b)
+        raise ValueError(f"the key {twice[:40]!r} stands twice")
+    return content

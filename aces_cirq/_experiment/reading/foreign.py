@@ -1,0 +1,207 @@
+"""Circuits that another tool has run: what each says of its device, before there is a layout."""
+
+from __future__ import annotations
+
+import abc
+import contextlib
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+
+import cirq
+import stim
+
+from aces_cirq._device import two_qubit_gates
+from aces_cirq._device.layout_labels import position
+from aces_cirq._experiment.reading import qasm, stim_reader
+from aces_cirq._experiment.reading.cirq_reader import Barrier, CirqReader
+from aces_cirq._experiment.reading.cliffords import tableau_of
+from aces_cirq._experiment.reading.steps import Loop, Natives, Refused, Step, each_step
+from aces_cirq._util.errors import AcesError, DataError
+
+Bits = Sequence[cirq.Qid | None]
+"""The qubit behind each character of a bit string, or None for a character that means nothing."""
+
+
+class Foreign(abc.ABC):
+    """One circuit in one of the forms that `fit_counts` takes.
+
+    Attributes:
+        name: what messages call it.
+        qubits: those that it acts on.
+        keys: the qubits of each of Cirq's measurement keys.
+    """
+
+    def __init__(self, name: str, qubits: Iterable[cirq.Qid]) -> None:
+        self.name, self.qubits = name, list(qubits)
+        self.keys: dict[str, Sequence[cirq.Qid]] = {}
+
+    @abc.abstractmethod
+    def two_qubit_gates(self) -> Iterator[tuple[str, Sequence[cirq.Qid]]]:
+        """Yields the name and the qubits of each two-qubit Clifford, perhaps more than once."""
+
+    @abc.abstractmethod
+    def measured(self) -> list[Bits]:
+        """Returns what its bit strings may stand for, likeliest first, if it has measurements."""
+
+    @abc.abstractmethod
+    def steps(self, natives: Natives, index: dict[cirq.Qid, int]) -> list[Step | Loop]:
+        """Reads it on a device, given the index there of each of its qubits."""
+
+    def declared(self) -> Bits:
+        """Returns the qubits that it has room for, whether or not it uses them."""
+        return self.qubits
+
+
+class _FromCirq(Foreign):
+    def __init__(self, name: str, moments: Sequence[cirq.Moment]) -> None:
+        self._moments, self._operations = moments, list(_operations(moments))
+        acting = [op for op in self._operations if not isinstance(op.gate, Barrier)]
+        super().__init__(name, sorted({qubit for op in acting for qubit in op.qubits}))
+        gates = {id(op.gate): op.gate for op in acting}
+        measuring = {key for key, gate in gates.items() if gate and cirq.is_measurement(gate)}
+        for operation in acting:
+            if id(operation.gate) in measuring:
+                self.keys[str(cirq.measurement_key_name(operation, ""))] = operation.qubits
+        self._measured = {q for op in acting if id(op.gate) in measuring for q in op.qubits}
+
+    def two_qubit_gates(self) -> Iterator[tuple[str, Sequence[cirq.Qid]]]:
+        for operation in self._operations:
+            if len(operation.qubits) == 2 and (name := _name_of(operation.gate)):
+                yield name, operation.qubits
+
+    def measured(self) -> list[Bits]:
+        return [sorted(self._measured)] if self._measured else []
+
+    def steps(self, natives: Natives, index: dict[cirq.Qid, int]) -> list[Step | Loop]:
+        return CirqReader(natives, index).read(self._moments, self.name)
+
+
+class _FromQasm(_FromCirq):
+    def __init__(self, name: str, program: qasm.QasmCircuit) -> None:
+        super().__init__(name, program.moments)
+        self._program, self.keys = program, {}
+
+    def measured(self) -> list[Bits]:
+        written = [qubit for qubit in self._program.bits if qubit is not None]
+        return [self._program.bits, written] if written else []
+
+    def declared(self) -> Bits:
+        return self._program.qubits
+
+    def steps(self, natives: Natives, index: dict[cirq.Qid, int]) -> list[Step | Loop]:
+        barriers = [
+            {index.get(q) for op in moment if isinstance(op.gate, Barrier) for q in op.qubits}
+            for moment in self._moments
+        ]
+        steps = super().steps(natives, index)
+        for step in each_step(steps):
+            step.barrier = barriers[step.position]  # type: ignore[assignment]
+        return steps
+
+
+class _FromStim(Foreign):
+    def __init__(self, name: str, circuit: stim.Circuit) -> None:
+        self._circuit, used = circuit, sorted(stim_reader.first_uses(circuit))
+        labels = stim_reader.labels_of(circuit, used)
+        if len(set(labels.values())) < len(used):  # Its coordinates are no places on a chip.
+            labels = {number: f"q{number}" for number in used}
+        self._qubit = {number: _qubit_labelled(label) for number, label in labels.items()}
+        super().__init__(name, self._qubit.values())
+        self._wide = [
+            item
+            for item in stim_reader.instructions(circuit)
+            if (data := stim_reader.gate_data(item.name)).is_two_qubit_gate
+            or data.produces_measurements
+        ]
+
+    def two_qubit_gates(self) -> Iterator[tuple[str, Sequence[cirq.Qid]]]:
+        for item in self._wide:
+            name = _stim_name(item.name)
+            for group in item.target_groups():
+                if name and all(target.is_qubit_target for target in group):
+                    yield name, [self._qubit[target.value] for target in group]
+
+    def measured(self) -> list[Bits]:
+        measuring = [i for i in self._wide if stim_reader.gate_data(i.name).produces_measurements]
+        numbers = {target.qubit_value for item in measuring for target in item.targets_copy()}
+        qubits = [qubit for number, qubit in self._qubit.items() if number in numbers]
+        return [qubits] if qubits else []
+
+    def declared(self) -> Bits:
+        if any(qubit != cirq.LineQubit(number) for number, qubit in self._qubit.items()):
+            return self.qubits
+        return cirq.LineQubit.range(max(self._qubit, default=-1) + 1)
+
+    def steps(self, natives: Natives, index: dict[cirq.Qid, int]) -> list[Step | Loop]:
+        places = {number: index[qubit] for number, qubit in self._qubit.items()}
+        return stim_reader.StimReader(natives, places, self.name).read(self._circuit)
+
+
+def recognise(circuits: Sequence[object], names: Sequence[str]) -> list[Foreign]:
+    """Returns Cirq's or Stim's circuits, or Stim or OpenQASM 2 texts, in a common form.
+
+    Raises:
+        DataError: One is none of these, or its text cannot be parsed.
+    """
+    qasm_reader = functools.cache(qasm.QasmReader)
+
+    def one(circuit: object, name: str) -> Foreign:
+        if isinstance(circuit, str):
+            form = "OpenQASM 2" if qasm.is_qasm(circuit) or "qreg" in circuit else "Stim"
+            try:
+                if form != "Stim":
+                    return _FromQasm(name, qasm_reader().read(circuit))
+                circuit = stim_reader.parse_stim(circuit, name)
+            except AcesError:
+                raise
+            except ValueError as error:
+                raise DataError(f"{name} is not valid {form}: {error}. Correct it.") from None
+        if isinstance(circuit, stim.Circuit):
+            return _FromStim(name, circuit)
+        if isinstance(circuit, cirq.AbstractCircuit):
+            return _FromCirq(name, circuit.moments)
+        raise DataError(
+            f"{name} is a {type(circuit).__name__}. Give a cirq.Circuit, a stim.Circuit, or the "
+            "text of a circuit in Stim or OpenQASM 2, such as qiskit.qasm2.dumps writes."
+        )
+
+    return list(map(one, circuits, names))
+
+
+def _operations(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Operation]:
+    """Yields every operation once, however often a subcircuit repeats it."""
+    for moment in moments:
+        for operation in moment:
+            if isinstance(inner := operation.untagged, cirq.CircuitOperation):
+                once = inner.replace(repetitions=1, repetition_ids=None, repeat_until=None)
+                yield from _operations(once.mapped_circuit())
+            else:
+                yield operation
+
+
+def _name_of(gate: cirq.Gate | None) -> str | None:
+    """Returns None for whatever is no two-qubit Clifford. The reader then says why."""
+    if gate is not None and not isinstance(gate, Barrier):
+        with contextlib.suppress(Refused):
+            return _name_of_tableau(tableau_of(gate))
+    return None
+
+
+_NAMES: dict[str, str | None] = {str(stim.Tableau(2)): None}
+
+
+def _name_of_tableau(tableau: stim.Tableau) -> str | None:
+    if (key := str(tableau)) not in _NAMES:
+        _NAMES[key] = two_qubit_gates.name_of(tableau)
+    return _NAMES[key]
+
+
+@functools.cache
+def _stim_name(name: str) -> str | None:
+    data = stim_reader.gate_data(name)
+    return _name_of_tableau(data.tableau) if data.is_unitary else None
+
+
+def _qubit_labelled(label: str) -> cirq.Qid:
+    row, column = position(label)
+    return cirq.GridQubit(row, column) if "_" in label else cirq.LineQubit(column)
