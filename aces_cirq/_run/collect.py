@@ -10,13 +10,14 @@ from pathlib import Path
 import cirq
 import pandas as pd
 
+from aces_cirq._data.provenance import Source
 from aces_cirq._data.tally import Tally
 from aces_cirq._design.design import Design
 from aces_cirq._model.equations import equations_of
 from aces_cirq._run import directory, samplers
 from aces_cirq._run.load import finished_shots
 from aces_cirq._run.schedule import schedule_run
-from aces_cirq._util.errors import DataError, warn
+from aces_cirq._util.errors import DataError, first_few, warn
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
 
@@ -48,7 +49,8 @@ def collect(
 
     Raises:
         DesignError: An argument is not valid, or there are too few shots.
-        DataError: A job's results cannot be used, or `run_dir` holds another run or is in use.
+        DataError: A job's results cannot be used, or `run_dir` holds another run or
+            another processor's shots, or is in use.
     """
     samplers.check_sampler(sampler)
     path = None if run_dir is None else as_path("run_dir", run_dir)
@@ -67,9 +69,10 @@ def collect(
             for job, taken in finished_shots(store):
                 tally.add(taken)
                 finished.add(job)
-            _check_same_kind(
-                path, {s.sampler for each in tally.sources.values() for s in each}, kind
-            )
+            stored = [source for each in tally.sources.values() for source in each]
+            _check_same_kind(path, {source.sampler for source in stored}, kind)
+            if len(finished) < len(schedule.jobs):
+                _check_same_processor(path, stored, samplers.source_of(sampler))
             remedy = f"Finished jobs are kept in {path}, and the same call resumes from there."
         runner = samplers.Runner(sampler, twirler, remedy)
         waiting = [job for job in schedule.jobs if job not in finished]
@@ -106,4 +109,25 @@ def _check_same_kind(path: Path, stored: set[str], kind: str) -> None:
         warn(
             f"{path} holds shots that may be a device's, but this sampler is a simulator, and any "
             "jobs that are left will be simulated. To keep them apart, choose another run_dir."
+        )
+
+
+def _check_same_processor(path: Path, stored: list[Source], new: Source) -> None:
+    """Keeps one chip's shots from being finished on another, and points out a new calibration."""
+    processors = {source.processor for source in stored} - {""}
+    if processors and processors != {new.processor}:
+        found = f"{path} holds shots from the processor {first_few(sorted(processors))}"
+        if new.processor:
+            raise DataError(
+                f"{found}, and this sampler runs on {new.processor}. Resume with that processor's "
+                "sampler, or choose another run_dir."
+            )
+        warn(f"{found}, and this sampler names none. If it is another, choose another run_dir.")
+    snapshots = {source.snapshot for source in stored} - {""}
+    if new.processor and snapshots and snapshots != {new.snapshot}:
+        warn(
+            f"{path} holds shots taken with the calibration {first_few(sorted(snapshots))}, and "
+            f"this sampler has {new.snapshot or 'none that it names'}. The rates will be averages "
+            "over both. To keep them apart, stop now, and give the earlier snapshot_id or another "
+            "run_dir."
         )

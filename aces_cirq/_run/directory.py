@@ -13,7 +13,6 @@ import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import filelock
 import numpy as np
 
 from aces_cirq._data.provenance import Source
@@ -22,6 +21,7 @@ from aces_cirq._design import storage
 from aces_cirq._device.operations import CLIFFORDS
 from aces_cirq._model.equations import Equations
 from aces_cirq._run.balance import MAX_TWIRLS
+from aces_cirq._run.lock import locked
 from aces_cirq._run.schedule import Job, Schedule
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util import archive
@@ -33,8 +33,6 @@ from aces_cirq._util.text import read_text
 
 FORMAT = 2
 MANIFEST = "run.json"
-
-_LOCK = "run.lock"
 
 
 def is_run_directory(directory: str | os.PathLike[str]) -> bool:
@@ -192,7 +190,7 @@ def writing(
         schedule: The run that the caller asks for.
         any_seed: Whether a stored run with another seed counts as the same.
     """
-    with _locked(path):
+    with locked(path):
         if is_run_directory(path):
             schedule = _same_run(path, read_schedule(path), schedule, any_seed)
         else:
@@ -203,29 +201,6 @@ def writing(
             for leftover in (path / folder).glob(".*.tmp"):  # From a writer that was killed.
                 leftover.unlink()
         yield RunDirectory(path, twirler, schedule)
-
-
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    # The operating system holds this lock, and frees it however the process ends.
-    lock = filelock.FileLock(path / _LOCK, timeout=0)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise DataError(
-            f"Another run is writing to {path}. Wait for it to finish or stop it, or choose "
-            "another directory."
-        ) from None
-    except (OSError, NotImplementedError) as error:
-        raise DataError(
-            f"{path} cannot be written and locked: {getattr(error, 'strerror', None) or error}. "
-            "Choose a directory that you may write to."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _manifest(schedule: Schedule) -> str:

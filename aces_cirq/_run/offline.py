@@ -174,6 +174,8 @@ def _read_json(file: Path) -> object:
     except DataError as error:
         raise results.BadResults(str(error).removesuffix(".")) from None
     try:
+        import cirq_google  # noqa: F401 - It teaches read_json the results of Google's samplers.
+
         return cirq.read_json(json_text=text)
     except json.JSONDecodeError as error:
         raise results.BadResults(f"the file is cut short or is not JSON ({error})") from None
