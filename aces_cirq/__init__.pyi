@@ -22,7 +22,7 @@ from aces_cirq._run.load import load_run as load_run
 from aces_cirq._run.offline import write_jobs as write_jobs
 from aces_cirq._simulate.simulate import simulate as simulate
 from aces_cirq._tables.compare import compare as compare
-from aces_cirq._tables.storage import read_estimates as read_estimates
+from aces_cirq._tables.estimates_file import read_estimates as read_estimates
 from aces_cirq._util.errors import AcesError as AcesError
 from aces_cirq._util.errors import AcesWarning as AcesWarning
 from aces_cirq._util.errors import DataError as DataError

@@ -125,7 +125,7 @@ def melbourne() -> None:
     print(pairs.head(5)[["qubits", "rate", "std_error", "p_value", "significant"]])
 
 
-def untwirled(runs: int = 100) -> None:
+def untwirled(runs: int = 60) -> None:
     devices = {
         "coherent error, damping and lopsided readout": (benchmarking.TwoQubits(), True),
         "the same, with every circuit ending in 00": (benchmarking.TwoQubits(), False),

@@ -12,9 +12,11 @@ import pandas as pd
 import aces_cirq as aces
 from aces_cirq._api import fit_counted
 from aces_cirq._cli import inputs, saving
+from aces_cirq._data import provenance
 from aces_cirq._design import storage
 from aces_cirq._fit.fit import check_options
 from aces_cirq._run.directory import is_run_directory
+from aces_cirq._tables.storage import earlier_result, lasting, saved_estimates
 from aces_cirq._util.errors import DataError, DesignError
 
 
@@ -46,28 +48,51 @@ def _counts(file: Path, out: Path, options: argparse.Namespace) -> aces.Result:
     layout = name if options.layout is None else aces.load_layout(options.layout)
     order = options.bit_order or "big"
     read = read_counts(found.circuits, found.counts, found.names, layout, model, order)
+    saving.check_replaceable(out, read.estimates)
+    _keep_notes(read.estimates, out)
     with saving.summary_speaks():
         return fit_counted(read, options.method, options.prep)
 
 
 def _directory(directory: Path, out: Path, options: argparse.Namespace) -> aces.Result:
     if options.estimates is None and is_run_directory(directory):
+        _check_unedited(directory, out)
         design, estimates = _run(directory)
     else:
         design = aces.Design(storage.read_design(directory / storage.FILE_NAME))
-        source = Path(options.estimates or directory / "estimates.csv")
-        estimates = aces.read_estimates(source)
-        only_copy = saving.saved_origin(out) == "measured" and not is_run_directory(out)
-        if only_copy and source.resolve() != (out / "estimates.csv").resolve():
-            raise DataError(
-                f"{out} holds measured estimates, which these would replace. Give another "
-                "directory with --out."
-            )
+        estimates = aces.read_estimates(options.estimates or directory / "estimates.csv")
+    saving.check_replaceable(out, estimates)
+    _keep_notes(estimates, directory)
+    partial = options.partial or bool((earlier_result(directory) or {}).get("partial"))
     if (model := inputs.model(options)) is not None:
         design = design.with_model(model)
     with saving.summary_speaks():
         return aces.fit(
-            design, estimates, method=options.method, prep=options.prep, partial=options.partial
+            design, estimates, method=options.method, prep=options.prep, partial=partial
+        )
+
+
+def _keep_notes(estimates: pd.DataFrame, directory: Path) -> None:
+    """Carries what the user added to an earlier result's metadata into the next."""
+    earlier = lasting(earlier_result(directory) or {})
+    notes = {key: value for key, value in earlier.items() if key not in provenance.KEYS}
+    estimates.attrs["metadata"] = notes | estimates.attrs.get("metadata", {})
+
+
+def _check_unedited(run: Path, out: Path) -> None:
+    """A run is fitted from its shots, which would undo an edit of its estimates in silence."""
+    file, saved = run / "estimates.csv", saved_estimates(run)
+    if saved is None or not file.is_file() or out.resolve() != run.resolve():
+        return
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            table = aces.read_estimates(file)
+        except DataError:
+            return  # The shots are the remedy for a damaged table.
+    if not len(table) == len(saved) == saved.rows_among(table):
+        raise DataError(
+            f"{file} has been edited, and fitting the run's shots would replace it. Add "
+            f"--estimates {file} to fit it as it is, or delete it to go back to the shots."
         )
 
 

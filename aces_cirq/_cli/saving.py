@@ -9,8 +9,12 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
+from aces_cirq._data.provenance import MEASURED, SIMULATED
 from aces_cirq._display import page
 from aces_cirq._result import Result
+from aces_cirq._run.directory import is_run_directory
 from aces_cirq._tables import storage
 from aces_cirq._util.errors import AcesWarning, DataError
 
@@ -29,6 +33,23 @@ def writable(directory: str | Path) -> Path:
 def saved_origin(directory: Path) -> str | None:
     """Returns the origin of the result in a directory, or None if it holds none."""
     return (storage.earlier_result(directory) or {}).get("origin")
+
+
+def check_replaceable(out: Path, estimates: pd.DataFrame) -> None:
+    """Refuses to replace the only copy of what may be a device's data by other estimates."""
+    origin, file = saved_origin(out), out / "estimates.csv"
+    if origin in (None, SIMULATED) or is_run_directory(out) or not file.exists():
+        return
+    if "source" in estimates.attrs:
+        same = Path(estimates.attrs["source"]).resolve() == file.resolve()
+    else:
+        saved = storage.saved_estimates(out)
+        same = saved is not None and saved.rows_among(estimates) == len(saved)
+    if not same:
+        what = "measured estimates" if origin == MEASURED else "estimates that may be a device's"
+        raise DataError(
+            f"{out} holds {what}, which these would replace. Give another directory with --out."
+        )
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ Times go into columns only for a named processor, so that a seeded rehearsal giv
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +22,7 @@ SIMULATED, MEASURED, UNKNOWN = "simulated", "measured", "unknown"
 
 _DETAILS = ("processor", "snapshot", "job_id", "started", "finished")
 KEYS = ("origin", "seed", "processor", "snapshot", "job_ids", "started", "finished")
-"""What `provenance_of` may return."""
+"""What a result's metadata may say of where its data came from."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +78,7 @@ def _join(name: str, values: Iterable[str]) -> str:
 
 
 def provenance_of(frame: pd.DataFrame) -> dict[str, Any]:
-    """Returns a table's origin and seed, and whichever else of `KEYS` it knows.
+    """Returns a table's origin and seed, whichever else of `KEYS` it knows, and its user's notes.
 
     An `origin` in its `attrs` overrules the column. It warns of rows from different sources.
     """
@@ -107,4 +108,17 @@ def provenance_of(frame: pd.DataFrame) -> dict[str, Any]:
     for name in _DETAILS:
         if text := _join(name, distinct(name)) or frame.attrs.get(name):
             found |= {"job_ids": text.split()} if name == "job_id" else {name: text}
-    return found
+    return copy.deepcopy(frame.attrs.get("metadata", {})) | found
+
+
+def hand_down(frame: pd.DataFrame, metadata: Mapping[str, Any]) -> None:
+    """Gives a table what an earlier result knew of its data, so that the next fit keeps it."""
+    notes = dict(metadata)
+    frame.attrs.update({key: notes.pop(key) for key in ("origin", "seed") if key in notes})
+    if notes:
+        frame.attrs["metadata"] = notes
+
+
+def suspicions(frame: pd.DataFrame) -> list[str]:
+    """Returns what the raw shots behind a table showed to be wrong with them."""
+    return list(getattr(frame, "attrs", {}).get("suspicions", ()))

@@ -12,6 +12,7 @@ from scipy import special
 
 from aces_cirq._display import formatting
 from aces_cirq._display.formatting import percent
+from aces_cirq._fit.findings import DECAYED
 from aces_cirq._fit.significance import alarms
 from aces_cirq._fit.thresholds import FALSE_DISCOVERY
 from aces_cirq._model import channel_types
@@ -157,9 +158,9 @@ def verdicts(result: ResultData, gates: pd.DataFrame, found: pd.DataFrame) -> di
         "fit": fit_verdict(result),
         "gauge": gauge_verdict(result),
     }
-    if answers["fit"].level != "bad":
+    if answers["fit"].level not in ("bad", "note"):
         return answers
-    # An all-clear means little while the numbers are in doubt.
+    # An all-clear means little while the numbers are in doubt, or untested.
     return {
         key: dataclasses.replace(answer, level="note") if answer.level == "good" else answer
         for key, answer in answers.items()
@@ -168,7 +169,13 @@ def verdicts(result: ResultData, gates: pd.DataFrame, found: pd.DataFrame) -> di
 
 def gates_verdict(result: ResultData, gates: pd.DataFrame) -> Verdict:
     """Says which of the `ranked` gates to work on first."""
-    if len(lost := gates[gates.error_rate.isna()]):
+    if len(lost := gates[gates.error_rate.isna()]) and result.metadata.get("partial"):
+        return Verdict(
+            "act",
+            f"{count(len(lost), 'gate')} got no number",
+            "The data do not determine them. The warnings say what would.",
+        )
+    if len(lost):
         # A dead qubit takes its couplers with it, so it is the one to name.
         singles = lost.qubits[~lost.qubits.str.contains(" ")]
         return Verdict(
@@ -190,6 +197,11 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame) -> Verdict:
         largest = f"The largest {row.kind} error is {rate}, on {row.qubits}."
         if gates.qubits[gates.kind == row.kind].nunique() < 3:
             return Verdict("note", "Too few gates for one to stand out", largest)
+        peers = gates[gates.kind == row.kind]
+        if peers.std_error.median() > peers.error_rate.median() / OUTLIER_FACTOR:
+            return Verdict(
+                "note", "Too uncertain for a gate to stand out", f"{largest} Take more shots."
+            )
         # Not "good": gates that are alike may all be bad.
         none = f"None is clearly above {OUTLIER_FACTOR} times the median of its kind."
         return Verdict("note", "No gate stands out", f"{none} {largest}")
@@ -221,12 +233,12 @@ def correlations_verdict(result: ResultData, found: pd.DataFrame) -> Verdict:
         )
     if len(tested):
         return Verdict(
-            "good",
-            "No significant correlations",
+            "note" if blind else "good",
+            "No significant correlations" + " among those tested" * bool(blind),
             f"{count(len(tested), 'term')} tested, with a median standard error of "
             f"{percent(tested.std_error.median())}.{caveats}",
         )
-    if model.crosstalk:
+    if model.crosstalk or blind:
         return Verdict("note", "No correlations tested", caveats.strip() or "There is no coupler.")
     return Verdict(
         "note",
@@ -247,7 +259,7 @@ def fit_verdict(result: ResultData) -> Verdict:
     if not found.degrees_of_freedom:
         return Verdict("note", "The fit could not be tested", detail)
     # A few decayed rows are routine. Any other message bears on the numbers.
-    if len(found.messages) > bool(found.rows_left_out):
+    if any(DECAYED not in message for message in found.messages):
         return Verdict("act", "The model fits, with warnings", detail)
     return Verdict("good", "The model fits the data", detail)
 
@@ -259,6 +271,11 @@ def _fit_evidence(result: ResultData) -> Iterator[str]:
         yield f"Chi-squared per degree of freedom is {ratio}; 1 is ideal."
     else:
         yield "There are no more estimates than parameters."
+    gates = result.gates[rows_where(result, result.gates, lambda kind: kind.is_gate)]
+    untested = int((gates.fit_p_value.isna() & gates.error_rate.notna()).sum())
+    if untested and found.degrees_of_freedom:
+        yield f"{untested:,} of {len(gates):,} gates"
+        yield "have too few estimates for a test of their own."
     if not found.drifted:
         yield "Drift was not tested." if np.isnan(found.drift_p_value) else "No drift was seen."
 

@@ -7,6 +7,7 @@ import dataclasses
 import functools
 import io
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,7 @@ from aces_cirq._model.equations import equations_of
 from aces_cirq._tables import gate_search
 from aces_cirq._tables.result_data import ResultData, device_in, type_of
 from aces_cirq._util.atomic import write_atomically
-from aces_cirq._util.errors import DataError, count
+from aces_cirq._util.errors import DataError, count, first_few
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,11 +136,28 @@ def _run(result: ResultData) -> dict[str, str]:
         "Design": f"{count(len(depths), 'circuit')} of depth up to {depths.max():,}, "
         + ("not twirled by aces_cirq" if design.twirl == UNTWIRLED else f"{design.twirl} twirl"),
         "Estimator": f"method {metadata.get('method')}, prep {metadata.get('prep')}",
+        "Processor": metadata.get("processor"),
+        "Calibration snapshot": metadata.get("snapshot"),
+        "Shots taken": _period(metadata),
+        "Jobs": first_few(metadata["job_ids"]) if metadata.get("job_ids") else None,
         "Seed": metadata.get("seed"),
-        "Fitted": metadata.get("time"),
+        # Format 1 has one time, which is the fit's.
+        "Fitted": _time(metadata.get("fitted", metadata.get("time"))),
         "Report by": f"aces_cirq {__version__}",
     }
     return {key: str(value) for key, value in facts.items() if value is not None}
+
+
+def _time(text: object) -> str | None:
+    if text is None:
+        return None
+    return re.sub(r"T(\d\d:\d\d:\d\d)[.\d]*\+00:00$", r" \1 UTC", str(text))
+
+
+def _period(metadata: dict[str, Any]) -> str | None:
+    if "started" in metadata and "finished" in metadata:
+        return f"{_time(metadata['started'])} to {_time(metadata['finished'])}"
+    return None if metadata.get("origin") == "simulated" else "at a time that was not recorded"
 
 
 def _maps(result: ResultData, gates: pd.DataFrame) -> Iterator[_Picture]:

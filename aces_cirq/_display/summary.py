@@ -38,7 +38,8 @@ def scope(result: ResultData) -> str:
     sizes = [count(len(device_in(result).labels), "qubit")]
     sizes += [count(shots, "shot")] if shots else []
     untwirled = ["not twirled by aces_cirq"] * (result.design.twirl == UNTWIRLED)
-    return ", ".join([*sizes, formatting.origin(result), *untwirled])
+    origin, processor = formatting.origin(result), result.metadata.get("processor")
+    return ", ".join([*sizes, f"{origin} from {processor}" if processor else origin, *untwirled])
 
 
 def _medians(gates: pd.DataFrame) -> Iterator[str]:

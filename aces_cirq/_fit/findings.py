@@ -7,19 +7,24 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from aces_cirq._fit import partial
+from aces_cirq._fit import partial, wrong_signs
 from aces_cirq._fit.diagnostics import Drift, Misfit
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._fit.significance import alarms
 from aces_cirq._util.errors import count, first_few
 
+DECAYED = "decayed into their noise"
+"""Marks the one message that is routine, and does not bear on the numbers."""
+
 
 def messages(
     fitted: FittedNoise, gates: GateTables, misfit: Misfit, drift: Drift | None, is_partial: bool
 ) -> Iterator[str]:
     """Yields one message for each problem, the gravest first."""
-    describe = fitted.channels.describe
+    describe, problem = fitted.channels.describe, fitted.solution.problem
+    if wrong := wrong_signs.explanation(problem.equations.experiment, problem.data):
+        yield wrong
     if misfit.is_bad:
         worst = describe(misfit.bad_channels)
         yield (
@@ -47,19 +52,21 @@ def messages(
                 f"{first_few(culprits)}. That is the mark of preparation error, which prep='ideal' "
                 "ignores. Use prep='fit'."
             )
-    yield from _undetermined(fitted, gates, is_partial)
+    yield from _undetermined(fitted, gates, is_partial, bool(wrong))
     if is_partial:
         yield from partial.messages(fitted, gates)
-    used, value = fitted.solution.seen.used, fitted.solution.problem.data.value
-    if not used.all():
+    decayed = ~fitted.solution.seen.used & ~wrong_signs.contrary(problem.data)
+    if decayed.any():
         yield (
-            f"{(~used).sum():,} of {len(used):,} rows have decayed into their noise and were left "
-            f"out, {(value <= 0).sum():,} of them at zero or below. If they are many, use a "
-            "smaller max_depth or more shots."
+            f"{decayed.sum():,} of {len(decayed):,} rows have {DECAYED} and were left out, "
+            f"{(decayed & (problem.data.value <= 0)).sum():,} of them at zero or below. If they "
+            "are many, use a smaller max_depth or more shots."
         )
 
 
-def _undetermined(fitted: FittedNoise, gates: GateTables, is_partial: bool) -> Iterator[str]:
+def _undetermined(
+    fitted: FittedNoise, gates: GateTables, is_partial: bool, has_wrong_signs: bool
+) -> Iterator[str]:
     describe, no_total = fitted.channels.describe, np.isnan(gates.rate) & fitted.reported
     in_part = np.isnan(np.bincount(gates.errors.channel, gates.raw.value)) & fitted.reported
     parts = []
@@ -70,10 +77,13 @@ def _undetermined(fitted: FittedNoise, gates: GateTables, is_partial: bool) -> I
             f"the single Pauli errors of {count(len(unsplit), 'gate')}: {first_few(unsplit)}"
         )
     if parts:
-        remedy = (
-            partial.remedies(fitted, gates)
-            if is_partial and fitted.solution.problem.equations.rank_message
-            else "Their rows are missing or have decayed. Run what is missing, use more shots, or "
-            "list a dead qubit in the layout."
-        )
+        if has_wrong_signs:
+            remedy = "Estimates below zero cannot be used, and are the likely cause."
+        elif is_partial and fitted.solution.problem.equations.rank_message:
+            remedy = partial.remedies(fitted, gates)
+        else:
+            remedy = (
+                "Their rows are missing or have decayed. Run what is missing, use more shots, or "
+                "list a dead qubit in the layout."
+            )
         yield f"The data do not determine {'; nor '.join(parts)}. {remedy}"

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._data.matching import match
+from aces_cirq._data.provenance import suspicions
 from aces_cirq._experiment.circuits import UNTWIRLED
-from aces_cirq._fit import correlations, crosstalk, diagnostics, findings
+from aces_cirq._fit import correlations, crosstalk, diagnostics, findings, thresholds, wrong_signs
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.gauge import Gauge
+from aces_cirq._fit.observations import signal
 from aces_cirq._fit.problem import Problem
 from aces_cirq._fit.queries import FittedNoise, draw_count
 from aces_cirq._fit.solution import Solution
@@ -20,7 +22,7 @@ from aces_cirq._fit.untwirled import Allowance, allow_for_no_twirl
 from aces_cirq._linalg.cholesky import single_threaded
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.weighting import METHODS
-from aces_cirq._util.errors import check_choice
+from aces_cirq._util.errors import DataError, check_choice
 from aces_cirq._util.progress import progress
 
 PREPS = ("fit", "ideal")
@@ -31,22 +33,24 @@ class Diagnostics:
     """How far a result can be trusted.
 
     Attributes:
-        model_fits: False if the data reject the model, overall or on some gate.
+        model_fits: False if the data reject the model, overall or on some gate, and None if they
+            leave no degree of freedom to test it with.
         chi_squared: The sum of the squared, decorrelated residuals.
         degrees_of_freedom: What that sum should be near. With none, nothing was tested.
         p_value: The chance of a larger sum if the model is right.
-        drifted: True if error rates differ between the first and second half of the run.
-        drift_p_value: That test's p-value, or NaN if the order of the run is not known.
+        drifted: True if error rates differ between the first and second half of the run, and None
+            if that could not be tested.
+        drift_p_value: That test's p-value, or NaN.
         rows_used: The number of estimates that the fit rests on.
-        rows_left_out: The number that had decayed into their noise.
+        rows_left_out: The number that had decayed into their noise, or lay below zero.
         messages: Everything that needs attention, in words.
     """
 
-    model_fits: bool
+    model_fits: bool | None
     chi_squared: float
     degrees_of_freedom: int
     p_value: float
-    drifted: bool
+    drifted: bool | None
     drift_p_value: float
     rows_used: int
     rows_left_out: int
@@ -72,6 +76,10 @@ def pose(equations: Equations, estimates: pd.DataFrame, prep: str) -> Problem:
     """Checks the input, and returns the problem with no crosstalk."""
     check_choice("prep", prep, PREPS)
     data = match(equations.experiment, estimates)
+    if not (signal(data) > thresholds.SIGNAL).any():
+        causes = [*suspicions(estimates), wrong_signs.explanation(equations.experiment, data)]
+        for cause in filter(None, causes):
+            raise DataError(f"Nothing can be fitted. {cause}")
     gauge = Gauge(equations, data.readings.flow)
     return Problem(equations, data, gauge, prep == "fit", ~equations.channels.is_crosstalk)
 
@@ -118,15 +126,15 @@ def run(
     return Fit(
         tables,
         Diagnostics(
-            model_fits=not misfit.is_bad,
+            model_fits=not misfit.is_bad if misfit.degrees_of_freedom else None,
             chi_squared=misfit.chi_squared,
             degrees_of_freedom=misfit.degrees_of_freedom,
             p_value=misfit.p_value,
-            drifted=drift is not None and drift.is_bad,
+            drifted=None if drift is None else drift.is_bad,
             drift_p_value=np.nan if drift is None else drift.p_value,
             rows_used=int(used.sum()),
             rows_left_out=int((~used).sum()),
-            messages=(*said, *allowance.messages),
+            messages=(*suspicions(estimates), *said, *allowance.messages),
         ),
         fitted,
     )

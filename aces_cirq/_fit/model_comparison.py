@@ -52,7 +52,7 @@ def compare_models(
     for problem in problems:
         system = LeastSquares(largest.weighted(problem.matrix), problem.nodes)
         chi_squared.append(np.sum((largest.y - system.matrix @ system.solve(largest.y)) ** 2))
-        counts.append(int((~system.undetermined).sum()))
+        counts.append(system.rank)
         sample = system.matrix @ rng.standard_normal(len(problem.columns))
         left = sample - largest.system.matrix @ largest.system.solve(sample)
         nested.append(np.linalg.norm(left) < 1e-7 * np.linalg.norm(sample))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import dataclasses
 import hashlib
@@ -19,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 import aces_cirq
-from aces_cirq._data.estimates import NUMERIC, REQUIRED
+from aces_cirq._data import provenance
 from aces_cirq._design import storage as design_storage
 from aces_cirq._design.design import Design
 from aces_cirq._device.layout_file import parse_layout
@@ -35,7 +36,7 @@ from aces_cirq._util.atomic import write_files
 from aces_cirq._util.errors import DataError, check_format, first_few, warn
 from aces_cirq._util.limits import MAX_FILE_BYTES, MAX_LAYOUT_BYTES
 from aces_cirq._util.paths import as_path
-from aces_cirq._util.table import read_table, table_to_csv
+from aces_cirq._util.table import table_to_csv
 from aces_cirq._util.text import read_text
 
 FORMAT = 2
@@ -47,8 +48,8 @@ _KIND = "aces_cirq result"
 _DESIGN, _RECORD, _ESTIMATES = design_storage.FILE_NAME, "rows.npz", "estimates.csv"
 _REPORT = "report.html"
 _OWN_KEYS = ("kind", "format", "layout", "model", "twirl", "versions", "diagnostics", "sha256")
+_OF_THE_FIT = ("shots", "time", "fitted", "method", "prep", "partial")
 _LIBRARIES = ("cirq-core", "cirq-google", "stim", "numpy", "scipy", "pandas")
-_COUNTS = ("circuit", "setting", "shots", "run_order")
 _ELSEWHERE = "Move it, or choose another directory."
 
 
@@ -181,6 +182,51 @@ def earlier_result(path: Path) -> dict[str, Any] | None:
         ) from None
 
 
+def lasting(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the part of a result's metadata that is about its data, and outlasts a new fit."""
+    return {key: value for key, value in content.items() if key not in (*_OWN_KEYS, *_OF_THE_FIT)}
+
+
+@dataclasses.dataclass(frozen=True)
+class SavedEstimates:
+    """What a saved result records of its estimates, whatever has become of their file.
+
+    Attributes:
+        metadata: its `lasting` metadata.
+        circuit, eigenvalue: those of each row.
+    """
+
+    metadata: dict[str, Any]
+    circuit: np.ndarray
+    eigenvalue: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.circuit)
+
+    def rows_among(self, frame: pd.DataFrame) -> int:
+        """Counts the saved rows that a table has, to the few digits that a spreadsheet keeps."""
+
+        def tally(circuit: np.ndarray, eigenvalue: np.ndarray) -> collections.Counter:
+            rounded = np.round(np.asarray(eigenvalue, np.float32), 5)
+            return collections.Counter(zip(np.asarray(circuit, float), rounded, strict=True))
+
+        return (
+            tally(self.circuit, self.eigenvalue) & tally(frame.circuit, frame.eigenvalue)
+        ).total()
+
+
+def saved_estimates(directory: Path) -> SavedEstimates | None:
+    """Returns what a directory's result records of its estimates, or None if that is not known."""
+    try:
+        content = _read_metadata(directory / METADATA)
+        arrays = _read_record(directory / _RECORD, content["sha256"][_RECORD])
+        return SavedEstimates(
+            lasting(content), arrays["estimates.circuit"], arrays["estimates.eigenvalue"]
+        )
+    except (DataError, KeyError, TypeError):
+        return None
+
+
 def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
     """Does the work of `load_result`."""
     path = as_path("directory", directory)
@@ -213,7 +259,7 @@ def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
         name: saved_table.restore(name, path / f"{name}.csv", arrays) for name in saved_table.TABLES
     }
     estimates = tables.pop("estimates")
-    estimates.attrs.update(origin=metadata["origin"], seed=metadata["seed"])
+    provenance.hand_down(estimates, lasting(content))
     return kind(Design(equations), estimates, tables, diagnostics, metadata)
 
 
@@ -245,32 +291,3 @@ def _read_record(file: Path, expected_hash: str) -> dict[str, np.ndarray]:
         f"{file} is missing, damaged or from another result. Restore it from a copy, or fit "
         f"{_ESTIMATES} again."
     )
-
-
-def read_estimates(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Reads a CSV file of estimates for `fit`, as any program or spreadsheet may have saved it.
-
-    Args:
-        path: A table with the columns circuit, input, input_qubits, eigenvalue, and shots or
-            std_error.
-
-    Returns:
-        The table. Its index is each row's line in the file, so that `fit` can point at a bad one.
-
-    Raises:
-        DataError: The file cannot be read, lacks a column, or has a cell that is not a number.
-    """
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f"path is a {type(path).__name__}. Give the path of a CSV file.")
-    file = Path(path).expanduser()
-    frame = read_table(file, required=REQUIRED, numeric=NUMERIC)
-    for name in frame.columns.intersection(_COUNTS):
-        if ((frame[name].abs() < 2**53) & (frame[name] == frame[name].round())).all():
-            frame[name] = frame[name].astype(np.int64)
-    if os.path.isfile(file.with_name(METADATA)) and os.path.isfile(file):
-        # Simulated data stay marked as such for as long as the file is the one that was saved.
-        with contextlib.suppress(DataError, OSError, KeyError, TypeError):
-            content = _read_metadata(file.with_name(METADATA))
-            if content["sha256"][_ESTIMATES] == _hash(file.read_bytes()):
-                frame.attrs.update(origin=content["origin"], seed=content["seed"])
-    return frame
