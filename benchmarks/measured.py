@@ -48,7 +48,8 @@ def infidelities(result: aces.Result) -> np.ndarray:
     """Returns the two-qubit, one-qubit and SPAM errors, each with its standard error."""
     two, one, read = (benchmarking.row(result, gate) for gate in ("SQRT_ZZ", "H", "M"))
     spam = read.error_rate + benchmarking.row(result, "PREP").error_rate
-    spam_error = float(result.diagnostics.messages[0].partition("+- ")[2].partition("%")[0]) / 100
+    (said,) = (text for text in result.diagnostics.messages if "PREP + M is" in text)
+    spam_error = float(said.partition("+- ")[2].partition("%")[0]) / 100
     rows = [(two.error_rate, two.std_error), (one.error_rate, one.std_error), (spam, spam_error)]
     return np.array(rows) * [[4 / 5], [2 / 3], [1]]
 

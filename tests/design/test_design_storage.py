@@ -2,6 +2,7 @@ import io
 import json
 import pathlib
 
+import cirq
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +42,19 @@ def test_format_1_still_opens():
     assert design.model == aces.Model(context="layer")
     assert equations_of(design).circuits.keys.tolist() == ["ka56a1cf1"]
     assert equations_of(design).experiment.fingerprint.startswith("5ef5fe858cb6")
+
+
+def test_format_2_still_opens():
+    design = aces.Design(storage.read_design(SAVED.with_name("design_format_2.npz")))
+    assert design.layout == aces.load_layout(SAVED.with_name("layout_format_2.toml"))
+    assert design.circuits[0][1].operations[0].gate == cirq.ZZ**0.5
+    # H turns Z into X, and SQRT_ZZ turns XI into YZ.
+    assert design.to_frame()[["gate", "qubits", "pauli"]].values.tolist() == [
+        ["H", "q0", "Z"],
+        ["SQRT_ZZ", "q0 q1", "XI"],
+        ["M", "q0", "Y"],
+        ["M", "q1", "Z"],
+    ]
 
 
 def changed(**arrays):

@@ -31,6 +31,14 @@ def test_a_saved_file_of_format_1():
     assert parse_layout(layout.to_toml(), "again") == layout
 
 
+def test_a_saved_file_of_format_2():
+    layout = load_layout(SAVED.with_name("layout_format_2.toml"))
+    a, b, c = cirq.LineQubit.range(3)
+    assert (layout.name, layout.couplers) == ("ions", [(a, b), (a, c)])
+    assert layout.two_qubit_gates == ("SQRT_ZZ", "ECR", "CLIFFORD(+ZI,+XZ,+ZX,+IZ)")
+    assert parse_layout(layout.to_toml(), "again") == layout
+
+
 SAVES = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),

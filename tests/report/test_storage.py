@@ -163,6 +163,17 @@ def test_the_saved_example_of_format_1_still_loads():
     assert not aces.compare(result, quiet_fit(result.design, result.estimates)).significant.any()
 
 
+def test_the_saved_example_of_format_2_still_loads():
+    result = load_result(Path(__file__).parents[1] / "data" / "result_format_2")
+    assert (result.design.twirl, result.design.model.tie) == ("none", ("gates", "paulis"))
+    assert (result.metadata["origin"], result.metadata["cooldown"]) == ("measured", 7)
+    assert (result.diagnostics.model_fits, result.diagnostics.drifted) == (True, None)
+    # Stim sampled its counts with this error.
+    (gate,) = result.gates.query("gate == 'SQRT_ZZ'").itertuples()
+    assert abs(gate.error_rate - 0.01) < 3 * gate.std_error < 0.001
+    assert not aces.compare(result, quiet_fit(result.design, result.estimates)).significant.any()
+
+
 def test_a_table_from_another_run_of_the_design_is_noticed(saved, tmp_path_factory):
     other = tmp_path_factory.mktemp("other")
     fitted(seed=2).to_csv(other)
