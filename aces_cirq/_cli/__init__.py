@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from aces_cirq._cli.arguments import parser
+from aces_cirq._cli.streams import Stream
 from aces_cirq._util.errors import AcesError, AcesWarning
+from aces_cirq._util.memory import explains_memory
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,26 +19,49 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    options = parser().parse_args(argv)
-    from aces_cirq._cli import commands
+    out, err = Stream(sys.stdout), Stream(sys.stderr)
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            status = _status_of(argv)
+        except SystemExit:  # From --help, or from a flag that is not valid.
+            out.flush()
+            if out.failure is None:
+                raise
+            status = 0
+        out.flush()
+        if status or out.failure is None:
+            return status
+        if isinstance(out.failure, BrokenPipeError):  # The reader, such as `head`, has gone.
+            return 141
+        _tell(
+            "error",
+            f"The work is done, but its output cannot be printed: {out.failure.strerror}. Free "
+            "some space, or send the output elsewhere.",
+        )
+        return 2
 
+
+def _status_of(argv: Sequence[str] | None) -> int:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", AcesWarning)
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            getattr(commands, options.command)(options)
-            sys.stdout.flush()
+        _run(argv)
     except AcesError as error:
         _tell("error", error)
         return 2
     except KeyboardInterrupt:
         _tell("interrupted", "no file was left half-written.")
         return 130
-    except BrokenPipeError:
-        # The reader, such as `head`, has gone. Python must not try to flush again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     return 0
+
+
+@explains_memory
+def _run(argv: Sequence[str] | None) -> None:
+    options = parser().parse_args(argv)
+    from aces_cirq._cli import commands
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", AcesWarning)
+        warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+        getattr(commands, options.command)(options)
 
 
 def _tell(kind: str, message: object) -> None:

@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import aces_cirq as aces
 from aces_cirq._cli.arguments import TYPICAL_RATES
-from aces_cirq._util.errors import DataError, DesignError
-from aces_cirq._util.limits import MAX_LAYOUT_BYTES
-from aces_cirq._util.text import read_text
+from aces_cirq._util.errors import DesignError
+from aces_cirq._util.text import stored_path
 
 if TYPE_CHECKING:
     import cirq
     import cirq_google
     import stim
-
-_MOST_BYTES = 16 * MAX_LAYOUT_BYTES
 
 
 def design(options: argparse.Namespace) -> aces.Design:
@@ -77,55 +74,15 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 def _circuit(path: str) -> cirq.AbstractCircuit | stim.Circuit:
-    import cirq
-    import stim
+    from aces_cirq._experiment.reading.circuit_file import read_circuit
 
-    from aces_cirq._experiment.reading.stim_reader import parse_stim
-
-    text = read_text(path, _MOST_BYTES)
-    try:
-        circuit = (
-            _from_json(text)
-            if text.lstrip()[:1] in "{[" and text.strip()
-            else parse_stim(text, path)
-        )
-    except aces.AcesError:
-        raise
-    except ValueError as error:
-        circuit = " ".join(str(error).split()).rstrip(".")
-    if not isinstance(circuit, cirq.AbstractCircuit | stim.Circuit):
-        cause = circuit if isinstance(circuit, str) else f"it holds a {type(circuit).__name__}"
-        raise DataError(
-            f"{path} is no circuit: {cause}. Give Stim's text with a TICK between moments, or a "
-            "file from cirq.to_json."
-        )
-    return circuit
-
-
-def _from_json(text: str) -> object:
-    import cirq
-    import cirq_google  # noqa: F401 - It teaches read_json its types.
-
-    try:
-        return cirq.read_json(json_text=text)
-    except (KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise ValueError(f"Cirq cannot read it ({error!r})") from error
+    return read_circuit(path)
 
 
 def result_or_calibration(path: str) -> aces.Result | cirq_google.Calibration:
-    """Returns the result in a directory, or the calibration in a JSON file."""
-    if not os.path.isfile(path):
+    """Returns the result in a directory, or the calibration in a JSON file or a pipe."""
+    if os.path.isdir(path) or not (os.path.exists(stored_path(path)) or ".json" in path):
         return aces.load_result(path)
-    import cirq_google
+    from aces_cirq._model.calibration_file import read_calibration
 
-    text = read_text(path, _MOST_BYTES)
-    try:
-        content = _from_json(text)
-    except ValueError:
-        content = None
-    if not isinstance(content, cirq_google.Calibration):
-        raise DataError(
-            f"{path} is a file, but no calibration. Give a result's directory, or a "
-            "cirq_google.Calibration saved with cirq.to_json."
-        )
-    return content
+    return read_calibration(path)

@@ -62,12 +62,20 @@ def origin(side: object) -> str:
 
 
 def changes(table: pd.DataFrame) -> str:
-    """Lists the significant changes of a comparison, and counts the rest."""
+    """Lists the significant changes of a comparison, and says how many gates were tested."""
     counts = ", ".join(f"{n:,} {status}" for status, n in table.status.value_counts().items())
-    changed = table[table.significant]
+    changed, tested = table[table.significant], int(table.p_value.notna().sum())
+    if not tested:
+        return f"Nothing was compared: no gate has a rate on both sides ({counts or 'no gates'})."
+    scope = f"{tested:,} of {count(len(table), 'gate')} tested"
+    if changed.empty and tested == len(table):
+        return f"No gate changed significantly ({scope})."
     if changed.empty:
-        return f"No gate changed significantly ({counts})."
-    lines = [f"{count(len(changed), 'gate')} changed significantly ({counts}):"]
+        return (
+            f"Only {tested:,} of {count(len(table), 'gate')} could be tested, with no significant "
+            f"change. Nothing is known of a change in the rest ({counts})."
+        )
+    lines = [f"{count(len(changed), 'gate')} changed significantly ({scope}: {counts}):"]
     shown = changed.head(_MOST_CHANGES)
     labels = [formatting.gate_name(line) for line in shown.itertuples()]
     for label, line in zip(labels, shown.itertuples(), strict=True):

@@ -21,6 +21,7 @@ from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import Model, group_indices, with_layout_groups
 from aces_cirq._util.errors import DataError, check_choice, check_type, count, first_few
 from aces_cirq._util.limits import MAX_SHOTS
+from aces_cirq._util.memory import explains_memory
 
 BIT_ORDERS = ("big", "little")
 
@@ -52,6 +53,7 @@ class Counted:
     renamed: dict[str, str]
 
 
+@explains_memory
 def read_counts(
     circuits: Sequence[object],
     counts: Sequence[object],

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from aces_cirq._util.errors import DataError, did_you_mean
+from aces_cirq._util.json_text import BadObject, syntax_problem, without_repeats
 from aces_cirq._util.limits import MAX_FILE_BYTES
 from aces_cirq._util.text import read_text
 
@@ -56,30 +57,23 @@ def read_counts_file(path: Path) -> CountsFile:
 
 def _objects(text: str, path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
     """Yields each object with the line where it starts. An editor may have spread it over more."""
-    decoder, line, start, end = json.JSONDecoder(object_pairs_hook=_no_repeats), 1, 0, 0
+    decoder, line, start, end = json.JSONDecoder(object_pairs_hook=without_repeats), 1, 0, 0
     while (after := _BETWEEN.match(text, end).end()) < len(text):  # type: ignore[union-attr]
         line, start = line + text.count("\n", start, after), after
         try:
             content, end = decoder.raw_decode(text, start)
-        except (ValueError, RecursionError) as error:
-            cause = getattr(error, "msg", str(error)).removesuffix(" at")
-            last = "\n" not in text[start:].strip()
-            remedy = (
-                "The file may be cut short: copy it again."
-                if last
-                else f"Write it like {_EXAMPLE}."
-            )
-            raise DataError(f"{path}, line {line} is not valid JSON: {cause}. {remedy}") from None
+        except BadObject as error:
+            raise DataError(f"{path}, line {line}: {error}") from None
+        except json.JSONDecodeError as error:
+            # A line that was cut short shows only on the next, where a new object opens.
+            starts_anew = text.startswith("\n{", error.pos - 1) or not text[error.pos :].strip()
+            at = line if starts_anew else error.lineno
+            raise DataError(f"{path}, line {at} {syntax_problem(error)}") from None
+        except (ValueError, RecursionError):
+            raise DataError(
+                f"{path}, line {line} is not valid JSON: a number is too long, or brackets lie too "
+                f"deep. Write it like {_EXAMPLE}."
+            ) from None
         if not isinstance(content, dict):
             raise DataError(f"{path}, line {line} is no JSON object. Write it like {_EXAMPLE}.")
         yield line, content
-
-
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A repeated bit string would otherwise lose shots in silence."""
-    content = dict(pairs)
-    if len(content) < len(pairs):
-        keys = sorted(key for key, _ in pairs)
-        twice = next(a for a, b in zip(keys, keys[1:], strict=False) if a == b)
-        raise ValueError(f"the key {twice[:40]!r} stands twice")
-    return content

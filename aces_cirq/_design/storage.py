@@ -20,7 +20,6 @@ import dataclasses
 import itertools
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +37,8 @@ from aces_cirq._model.model import Model
 from aces_cirq._pauli import batch
 from aces_cirq._util import archive
 from aces_cirq._util.errors import DataError, check_format
+from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.text import stored_path
 
 FORMAT = 2
 FILE_NAME = "design.npz"
@@ -79,13 +80,14 @@ def design_to_bytes(equations: Equations) -> bytes:
     )
 
 
+@explains_memory
 def read_design(path: str | os.PathLike[str]) -> Equations:
     """Reads a design file of any format.
 
     Raises:
         DataError: The file is missing, damaged, too large or from a later release.
     """
-    path = Path(path)
+    path = stored_path(path)
     if not path.is_file():
         raise DataError(f"{path} does not exist. Give a directory that aces-cirq has written.")
     try:

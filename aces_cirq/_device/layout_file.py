@@ -12,8 +12,9 @@ from aces_cirq._device.layout import Layout, blame, check_size
 from aces_cirq._device.layout_labels import brief
 from aces_cirq._device.layout_text import FORMAT
 from aces_cirq._util.errors import DataError, LayoutError, did_you_mean
-from aces_cirq._util.limits import MAX_LAYOUT_BYTES
-from aces_cirq._util.text import clean_text, read_text
+from aces_cirq._util.limits import MAX_KEY_PARTS, MAX_LAYOUT_BYTES
+from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.text import clean_text, read_text, stored_path
 
 _QUBIT_KEYS = ("grid", "line", "qubits")
 _TABLES = ("composites", "durations_ns")
@@ -32,15 +33,22 @@ _KEYS = (
 )
 _GRID_NAME = re.compile(r"grid_([0-9]{1,30})x([0-9]{1,30})")
 _LINE_NAME = re.compile(r"line_([0-9]{1,30})")
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
 
 
+@explains_memory
 def load_layout(name_or_path: str | os.PathLike[str]) -> Layout:
     """Loads a built-in layout, a generated one or a layout file.
 
     Args:
         name_or_path: A built-in name such as "willow_105"; "grid_RxC" or "line_N" for a CZ
-            layout of that size; or the path of a TOML file. Write "./example" for a file that
-            has the name of a built-in layout.
+            layout of that size; or the path of a TOML file, gzipped or not. Write "./example"
+            for a file that has the name of a built-in layout.
 
     Returns:
         The layout.
@@ -61,8 +69,8 @@ def load_layout(name_or_path: str | os.PathLike[str]) -> Layout:
             return _read(files[name])
         if generated := _generate(name):
             return generated
-        if not os.path.exists(path) and not os.path.dirname(text):
-            nearby = [*files, *_generated_like(name), *map(str, Path().glob("*.toml"))]
+        if not (text and os.path.exists(stored_path(path))) and not os.path.dirname(text):
+            nearby = [*files, *_generated_like(name), *map(str, _layout_files(Path()))]
             raise LayoutError(
                 f"There is no layout or file called {brief(text)}.{did_you_mean(name, nearby)} "
                 f"Give the path of a layout file, grid_RxC, line_N or one of {', '.join(files)}."
@@ -89,7 +97,7 @@ def parse_layout(text: str, source: str | os.PathLike[str]) -> Layout:
         keys = _parse_toml(clean_text(text))
         _check_keys(keys)
         del keys["format"]
-        keys.setdefault("name", Path(source).stem or "layout")
+        keys.setdefault("name", _stem(source) or "layout")
         origin = keys.pop("origin", [0, 0])
         if "grid" in keys:
             with blame("origin"):
@@ -107,7 +115,16 @@ def _builtin_files() -> dict[str, Path]:
     # A wheel holds the files inside the package, and a checkout beside it.
     installed = package / "_layouts"
     directory = installed if installed.is_dir() else package.parent / "device_layouts"
-    return {path.stem: path for path in sorted(directory.glob("*.toml"))}
+    return {_stem(path).lower(): path for path in _layout_files(directory)}
+
+
+def _layout_files(directory: Path) -> list[Path]:
+    """Returns them by name, with a plain file after its gzipped namesake, which it replaces."""
+    return sorted([*directory.glob("*.toml.gz"), *directory.glob("*.toml")], key=_stem)
+
+
+def _stem(path: str | os.PathLike[str]) -> str:
+    return Path(Path(path).name.removesuffix(".gz")).stem
 
 
 def _read(path: Path) -> Layout:
@@ -140,6 +157,14 @@ def _generated_like(name: str) -> list[str]:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
+    # A picture of a grid looks like a dotted key, so strings become one letter first.
+    code = _STRING_OR_COMMENT.sub(lambda match: "s" + "\n" * match[0].count("\n"), text)
+    if long_key := _LONG_KEY.search(code):
+        number = code.count("\n", 0, long_key.start()) + 1
+        raise LayoutError(
+            f"Line {number} has a dotted key that is over the limit of {MAX_KEY_PARTS} parts. "
+            'Write each key as key = value, and a grid between """ and """.'
+        )
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

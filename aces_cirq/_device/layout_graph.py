@@ -8,12 +8,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from aces_cirq._util.errors import LayoutError, first_few
+from aces_cirq._util.limits import MAX_COUPLER_CONFLICTS
 
 Pair = tuple[int, int]
 Position = Sequence[int]
-
-_MAX_CONFLICTS = 3_000_000
-"""Pairs of couplers that share a qubit: the edges of the graph that is coloured."""
 
 
 def nearest_neighbours(positions: Sequence[Position]) -> set[Pair]:
@@ -53,7 +51,7 @@ def default_layers(positions: Sequence[Position], couplers: set[Pair]) -> list[l
     if regular is not None:
         return regular
     degrees = collections.Counter(qubit for pair in couplers for qubit in pair)
-    if sum(degree * (degree - 1) // 2 for degree in degrees.values()) > _MAX_CONFLICTS:
+    if sum(degree * (degree - 1) // 2 for degree in degrees.values()) > MAX_COUPLER_CONFLICTS:
         raise LayoutError(
             f"{len(couplers):,} couplers, up to {max(degrees.values()):,} on one qubit, are too "
             "many to colour. List the layers, or keep fewer couplers."

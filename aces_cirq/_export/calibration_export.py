@@ -23,24 +23,20 @@ def calibration(result: ResultData) -> cirq_google.Calibration:
     rates = dict(zip(zip(table.gate, table.qubits, strict=True), table.error_rate, strict=True))
     metrics: dict[str, dict] = collections.defaultdict(dict)
     left_out = []
-    for (gate, qubits), rate in rates.items():
+    for ((gate, qubits), rate), error in zip(rates.items(), table.std_error, strict=True):
         labels = qubits.split()
         key = tuple(device.qubits[device.index(label)] for label in labels)
-        name = metric.TWO_QUBIT.get(gate) if len(labels) == 2 else metric.ONE_QUBIT
-        if name == metric.SQRT_ISWAP:
+        source = metric.TWO_QUBIT.get(gate) if len(labels) == 2 else metric.ONE_QUBIT
+        if gate.startswith(totals.WITH_PREP):
+            source = metric.READOUT
+        elif source is metric.SQRT_ISWAP:
             # A cycle holds one square root of ISWAP and a gate on each qubit.
             rate = 1 - np.sqrt(1 - rate)
             rate += sum(rates.get((ONE_QUBIT, label), np.nan) for label in labels)
-        if np.isnan(rate) or name is None or (len(labels) == 2 and key in metrics.get(name, ())):
+        if np.isnan(rate) or source is None or key in metrics.get(source.earlier[-1][0], ()):
             left_out.append(f"{gate} {qubits}")
             continue
-        if gate.startswith(totals.WITH_PREP):
-            values = dict.fromkeys(metric.READOUT, rate)
-        else:
-            dimension = 2 ** len(labels)
-            average = name.replace("pauli_error", "average_error")
-            values = {name: rate, average: rate * dimension / (dimension + 1)}
-        for name, value in values.items():
+        for name, value in _values(source, rate, error).items():
             metrics[name][key] = [float(value)]
     warn(" ".join(_losses(result, left_out)))
     exported = cirq_google.Calibration(metrics=dict(metrics))
@@ -50,10 +46,23 @@ def calibration(result: ResultData) -> cirq_google.Calibration:
     return exported
 
 
+def _values(source: metric.Metric, rate: float, error: float) -> dict[str, float]:
+    """Returns a rate under its current names, and under those that every earlier device has."""
+    values = dict.fromkeys([*source.earlier[-1], *source.current], rate)
+    if source is not metric.READOUT:
+        dimension = 2**source.size
+        average = source.earlier[-1][0].replace("pauli_error", "average_error")
+        values[average] = rate * dimension / (dimension + 1)
+    if error <= 1:  # A wider one, or NaN, says nothing of a probability.
+        values |= {name + metric.UNCERTAINTY: error for name in source.current}
+    return values
+
+
 def _losses(result: ResultData, left_out: list[str]) -> Iterator[str]:
     design, present = result.design, [type_of(result, gate) for gate in result.gates.gate.unique()]
     parts = {
-        "error bars": True,
+        "the fit's covariance": True,
+        "the error bars of ISWAP": any(kind.name == "ISWAP" for kind in present),
         "single Pauli errors": "paulis" not in design.model.tie,
         "idle errors": any(kind.is_idle for kind in present),
         "the differences between one-qubit gates": "gates" not in design.model.tie,
@@ -63,8 +72,8 @@ def _losses(result: ResultData, left_out: list[str]) -> Iterator[str]:
     }
     lost = "; ".join(part for part, applies in parts.items() if applies)
     yield f"A Calibration holds totals alone, so this one lacks: {lost}."
-    yield "Its p00 and p11 errors are both the mean of the two, with preparation included."
-    under_cz = [kind for kind in present if metric.TWO_QUBIT.get(kind.name) == metric.CZ]
+    yield "Its readout errors for 0 and 1 are both the mean of the two, preparation included."
+    under_cz = [kind for kind in present if metric.TWO_QUBIT.get(kind.name) is metric.CZ]
     if under_cz and under_cz[0].is_directed:
         yield f"The mean of {under_cz[0].name}'s two directions stands under the name of CZ."
     if design.twirl == "dressed":

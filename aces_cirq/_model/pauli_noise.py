@@ -21,6 +21,7 @@ from aces_cirq._model.noise import Noise
 from aces_cirq._model.transfer import compose, transfer
 from aces_cirq._pauli import algebra
 from aces_cirq._util.errors import DesignError, check_type, did_you_mean, first_few, whole_number
+from aces_cirq._util.memory import explains_memory
 
 if TYPE_CHECKING:
     import cirq
@@ -103,8 +104,12 @@ class PauliNoise:
     ) -> PauliNoise:
         """Returns depolarizing noise at the rates of a calibration, with ideal preparation.
 
+        Google's current metric names serve, and so do the earlier ones. Readout is that of all
+        qubits at once, where the calibration has it.
+
         Raises:
-            DataError: The calibration lacks a metric for a qubit or a coupler of the design.
+            DataError: For a qubit or a coupler of the design, the calibration lacks a metric, or
+                has NaN or a value that is no probability.
         """
         rates = CalibrationRates(calibration)
         labels = np.array(equations_of(design).channels.circuits.device.labels)
@@ -118,6 +123,7 @@ class PauliNoise:
         return cls._drawn(design, draw)
 
     @classmethod
+    @explains_memory
     def _drawn(cls, design: DesignHandle, draw: _Draw) -> PauliNoise:
         channels = equations_of(design).channels
         logs = np.zeros(channels.num_slots)

@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from aces_cirq._device.layout_labels import position
 from aces_cirq._device.operations import IDENTITY
 from aces_cirq._fit.significance import discoveries
 from aces_cirq._model import calibration as metric
 from aces_cirq._model import channel_types
 from aces_cirq._tables import totals
 from aces_cirq._tables.result_data import ResultData, channels_of, device_in, rows_where
-from aces_cirq._util.errors import DataError, warn
+from aces_cirq._util.errors import DataError, first_few, warn
+from aces_cirq._util.memory import explains_memory
 
 if TYPE_CHECKING:
     import cirq_google
 
 CALIBRATION_TOLERANCE = 0.1
-"""A calibration has no error bars, so a rate within this share of its value counts as equal."""
+"""A calibration is measured in other ways, so a rate within this share of it counts as equal."""
 
 _GATE = ["gate", "qubits"]
 _MEAN = "mean"
@@ -31,6 +31,7 @@ _LOOSE = 5
 _STATUSES = ("worse", "better", "no change", "not determined", "only in a", "only in b")
 
 
+@explains_memory
 def compare(
     a: ResultData | cirq_google.Calibration, b: ResultData | cirq_google.Calibration
 ) -> pd.DataFrame:
@@ -47,10 +48,11 @@ def compare(
         One row for each gate, the significant and largest changes first, with the columns gate,
         qubits, context, error_rate_a, error_rate_b, change (b - a), std_error, p_value,
         significant and status: "worse", "better", "no change", "not determined", "only in a" or
-        "only in b".
+        "only in b". The last three were not tested, and their p_value is NaN.
 
     Raises:
-        DataError: Neither is a result, or the calibration has no metric that can be compared.
+        DataError: Neither is a result, or the calibration has no metric that can be compared, or
+            gives a gate of the result a value that is no probability.
     """
     results = [each for each in (a, b) if isinstance(each, ResultData)]
     if not results or not all(isinstance(each, ResultData | Mapping) for each in (a, b)):
@@ -62,18 +64,15 @@ def compare(
         table = _join(*_run_tables(a, b))
         margin = np.zeros(len(table))
     else:
-        first, second = (_device_table(each, results[0]) for each in (a, b))
+        ours = totals.device_totals(results[0])
+        theirs = _calibration_table(b if a is results[0] else a, results[0], ours)
+        first, second = (ours, theirs) if a is results[0] else (theirs, ours)
         table = _join(first.assign(key=""), second.assign(key=""))
         stated = table.error_rate_b if a is results[0] else table.error_rate_a
         margin = CALIBRATION_TOLERANCE * stated.to_numpy()
     for side, each in {"a": a, "b": b}.items():
-        if isinstance(each, ResultData) and each.diagnostics.model_fits is False:
-            warn(
-                f"The model of {side} does not describe its data, so a change may come from the "
-                "fit and not the device. Its diagnostics.messages say where."
-            )
-    if not (table.side == "both").any():
-        warn("The two have no gate in common. Check that they describe the same qubits.")
+        if isinstance(each, ResultData):
+            _warn_of_fit(each, side)
 
     # With unlike twirls, the change to expect is the Pauli moment's error, known only roughly.
     dressed = [isinstance(each, ResultData) and each.design.twirl == "dressed" for each in (a, b)]
@@ -85,7 +84,28 @@ def compare(
             "two-qubit gates and idles. A change that this could explain is not called "
             "significant. For a sharper test, use the same twirl in both."
         )
-    return _tested(table, expected, margin + np.abs(expected))
+    tested = _tested(table, expected, margin + np.abs(expected))
+    if not (table.side == "both").any():
+        warn("The two have no gate in common. Check that they describe the same qubits.")
+    elif tested.p_value.isna().all():
+        warn(
+            "No gate could be tested: each that the two have in common lacks a rate or an error "
+            "bar on one side. The columns error_rate_a and error_rate_b show which."
+        )
+    return tested
+
+
+def _warn_of_fit(result: ResultData, side: str) -> None:
+    if result.diagnostics.model_fits is None:
+        warn(
+            f"The fit of {side} could not be tested against its data, so a change, or the lack of "
+            "one, may come from the fit and not the device. Its diagnostics.messages say more."
+        )
+    elif not result.diagnostics.model_fits:
+        warn(
+            f"The model of {side} does not describe its data, so a change may come from the "
+            "fit and not the device. Its diagnostics.messages say where."
+        )
 
 
 def _run_tables(a: ResultData, b: ResultData) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -141,38 +161,42 @@ def _loose_readout(result: ResultData) -> set[str]:
     return set(both.qubits[both.std_error > _LOOSE * both.std_error_sum])
 
 
-def _device_table(side: ResultData | cirq_google.Calibration, result: ResultData) -> pd.DataFrame:
-    return (
-        totals.device_totals(side)
-        if isinstance(side, ResultData)
-        else _calibration_table(side, result)
-    )
-
-
-def _calibration_table(calibration: cirq_google.Calibration, result: ResultData) -> pd.DataFrame:
-    rates, types = metric.CalibrationRates(calibration), channels_of(result).types
-    sources = {
-        channel_types.ONE_QUBIT: types[types.table[IDENTITY].name],
-        _READOUT: types[channel_types.MEASURE],
-    }
+def _calibration_table(
+    calibration: cirq_google.Calibration, result: ResultData, ours: pd.DataFrame
+) -> pd.DataFrame:
+    """Returns a calibration's rates, and checks those that will be compared with `ours`."""
+    stated = metric.CalibrationRates(calibration)
+    gates = {metric.ONE_QUBIT: channel_types.ONE_QUBIT, metric.READOUT: _READOUT}
     # Where gates share a metric, it speaks for the first of them that the device has.
     native = result.design.layout.two_qubit_gates
     for name in sorted(metric.TWO_QUBIT, key=lambda name: name not in native):
-        if metric.metrics_of(types[name]) not in map(metric.metrics_of, sources.values()):
-            sources[name] = types[name]
-    rows = {
-        (shown, " ".join(labels)): rates.rate(kind, labels)
-        for shown, kind in sources.items()
-        for labels in (sorted(target, key=position) for target in rates.targets(kind))
+        gates.setdefault(metric.TWO_QUBIT[name], name)
+    rates = {
+        (gate, " ".join(labels)): stated.rate(source, labels)
+        for source, gate in gates.items()
+        for labels in stated.targets(source)
     }
-    if not rows:
-        wanted = ", ".join(metric.metrics_of(kind)[0] for kind in sources.values())
+    if not rates:
+        wanted = ", ".join(names[0] for source in gates for names in source.namings)
         raise DataError(
             f"The calibration has none of the metrics {wanted}. "
             "Give one from cirq_google.engine or from Result.to_calibration."
         )
+    common = [key for key in zip(ours.gate, ours.qubits, strict=True) if key in rates]
+    metric.refuse_faults([rates[key] for key in common])
+    if faults := dict.fromkeys(rate.fault for rate in rates.values() if rate.fault):
+        warn(
+            "The calibration has values that are no error rates, on gates that are not compared: "
+            f"{first_few(faults, 3)}. Check that the others are probabilities, and not percentages."
+        )
+    if blank := [" ".join(key) for key in common if np.isnan(rates[key].value)]:
+        problem = f"The calibration has NaN, or only part of the metrics, for {first_few(blank)}"
+        if len(blank) == len(common):
+            raise DataError(f"{problem}, so nothing can be compared. Give one that has numbers.")
+        warn(f"{problem}. These gates are not tested.")
     return pd.DataFrame(
-        [(*key, "", rate, 0.0) for key, rate in rows.items()], columns=totals.COLUMNS
+        [(*key, "", rate.value, rate.std_error) for key, rate in rates.items()],
+        columns=totals.COLUMNS,
     )
 
 
@@ -212,7 +236,9 @@ def _tested(table: pd.DataFrame, expected: np.ndarray, margin: np.ndarray) -> pd
     change = (table.error_rate_b - table.error_rate_a).to_numpy()
     error = np.where(np.isnan(change), np.nan, np.hypot(table.std_error_a, table.std_error_b))
     excess = np.maximum(np.abs(change - expected) - margin, 0)
-    p_value = 2 * special.ndtr(-excess / np.maximum(error, 1e-12))
+    # An infinite error bar would pass any change as none.
+    known = np.isfinite(change) & np.isfinite(error)
+    p_value = 2 * special.ndtr(-excess / np.where(known, np.maximum(error, 1e-12), np.nan))
     # Thousands of empty crosstalk terms must not cost the gates their power, so test them apart.
     crosstalk, significant = (
         (table.gate == channel_types.CROSSTALK).to_numpy(),

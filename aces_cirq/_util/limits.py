@@ -10,8 +10,21 @@ MAX_GROUP_QUBITS = 4
 MAX_TWO_QUBIT_GATES = 64
 """Different ones in a layout. With the rest of the operation table, they must fit in a byte."""
 MAX_NESTING = 100
-"""Loops inside loops in a circuit."""
+"""Loops, subcircuits or OpenQASM gate definitions inside one another."""
+MAX_SUBCIRCUITS = 100_000
+"""Those inside one subcircuit, at any level. A repeated one counts once."""
+MAX_DEFINED_GATES = 10_000
+"""The gates that one gate defined in OpenQASM stands for."""
+MAX_COUPLER_CONFLICTS = 3_000_000
+"""Pairs of couplers that share a qubit: the edges of the graph that is coloured into layers."""
+MAX_DURATION_NS = 10**12
+MAX_KEY_PARTS = 16
+"""The parts of a dotted key in TOML. Python's parser takes time with the square of that."""
 MAX_LAYOUT_BYTES = 16 * 2**20
+MAX_CIRCUIT_BYTES = 256 * 2**20
+"""A file with one circuit or one calibration."""
+MAX_SHEET_ROWS = 2**20
+"""The .xlsx format's own."""
 MAX_FILE_BYTES = 4 * 2**30
 """Any other file that is read: a table, a stored design or a result."""
 MAX_VISITS = 400_000_000

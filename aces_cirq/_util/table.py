@@ -1,4 +1,4 @@
-"""Reads CSV tables as people save them, and writes tables that are safe to open."""
+"""Reads CSV and .xlsx tables as people save them, and writes tables that are safe to open."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import dataclasses
 import difflib
 import functools
 import io
+import itertools
+import operator
 import os
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -14,10 +16,11 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from aces_cirq._util import cells
+from aces_cirq._util import cells, workbook
 from aces_cirq._util.errors import DataError, first_few, warn
 from aces_cirq._util.limits import MAX_FILE_BYTES, MAX_ROWS
-from aces_cirq._util.text import read_text
+from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.text import decode_text, read_bytes
 
 _SEPARATORS = ",\t;|"
 _HEADER_SEARCH_LINES = 200
@@ -35,6 +38,7 @@ class _Header:
     """Where the rows begin in the text."""
 
 
+@explains_memory
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -42,13 +46,13 @@ def read_table(
     numeric: Collection[str],
     boolean: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Reads a CSV file, whatever its encoding, separator and decimal mark.
+    """Reads a CSV file, whatever its encoding, separator and decimal mark, or a workbook.
 
     A title above the header, blank rows, comments, repeats of the header and columns with no
     name, such as a pandas index, are left out.
 
     Args:
-        path: The file.
+        path: The file. Of a workbook, the sheet that has the required columns is read.
         required: Columns that must be there. The header is the first line that has them all.
         numeric: Columns to read as floats if they are there. A blank or NaN cell is NaN.
         boolean: Columns to read as True and False if they are there.
@@ -63,7 +67,12 @@ def read_table(
             a cell that is not of its column's type or could be read in two ways.
     """
     source = os.fspath(path)
-    text = read_text(path, MAX_FILE_BYTES)
+    data = read_bytes(path, MAX_FILE_BYTES)
+    if workbook.is_workbook(data):
+        text = _sheet_as_csv(workbook.read_sheets(data, source), required, source)
+    else:
+        text = decode_text(data, path)
+    del data
     header = _find_header(text, required, source)
     ends_in_a_cell = not text[-1].isspace()
     body = text[header.end :].rstrip("\n")
@@ -117,6 +126,35 @@ def column_name(cell: str) -> str:
     # numpy.savetxt writes its header as a comment, and joined files keep their byte-order marks.
     name = re.sub(r"[\s-]+", "_", cells.parse_text(cell.lstrip("#\ufeff")).strip('"').lower())
     return "" if _UNNAMED.fullmatch(name) else name
+
+
+def _sheet_as_csv(sheets: dict[str, workbook.Sheet], required: Sequence[str], source: str) -> str:
+    """Returns the one sheet that has the required columns, with each row on its own line."""
+
+    def as_csv(rows: workbook.Sheet, width: int | None = None) -> str:
+        text = io.StringIO()
+        even = rows if width is None else ([*row, *[""] * width][:width] for row in rows)
+        csv.writer(text, lineterminator="\n").writerows(even)
+        return text.getvalue()
+
+    widths, refusals = {}, []
+    for title, rows in sheets.items():
+        head = as_csv(list(itertools.dropwhile(operator.not_, rows))[:_HEADER_SEARCH_LINES])
+        try:
+            widths[title] = len(_find_header(head, required, source).names)
+        except DataError:
+            refusals.append((sum(name in head.lower() for name in required), title))
+    if len(widths) > 1:
+        raise DataError(
+            f"{source} has such a table on each of the sheets {first_few(map(repr, widths))}. "
+            "Hide or delete all but one, or save that one as CSV."
+        )
+    if widths:
+        # Cells to the right of the header have no name, so they are left out.
+        ((title, width),) = widths.items()
+        return as_csv(sheets[title], width)
+    # The sheet that comes nearest gives the most helpful message.
+    return as_csv(sheets[max(refusals)[1]]) if refusals else ""
 
 
 def _find_header(text: str, required: Sequence[str], source: str) -> _Header:

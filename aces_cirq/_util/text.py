@@ -23,9 +23,12 @@ _MARKS = {
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook or a document. Save it as CSV or plain text",
+    b"BZh91AY": "packed with bzip2. Unpack it, or pack it with gzip",
+    b"\xfd7zXZ": "packed with xz. Unpack it, or pack it with gzip",
+    b"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it, or pack it with gzip",
     b"{\\rtf": "rich text. Save it as plain text",
 }
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 _CHUNK_BYTES = 2**24
 
 
@@ -33,7 +36,7 @@ def read_text(path: str | os.PathLike[str], most_bytes: int) -> str:
     """Returns a file's text, without a byte-order mark and with every line end a line feed.
 
     Args:
-        path: The file. It may be gzipped, whatever it is called.
+        path: The file. It may be gzipped, whatever it is called, or have given way to its `.gz`.
         most_bytes: The largest size that is accepted, packed or unpacked.
 
     Raises:
@@ -67,10 +70,16 @@ def clean_text(text: str) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
+def stored_path(path: str | os.PathLike[str]) -> Path:
+    """Returns a path, or that of the `.gz` file which the gzip command has put in its place."""
+    packed = f"{os.fspath(path)}.gz"
+    return Path(packed if not os.path.lexists(path) and os.path.isfile(packed) else path)
+
+
 def read_bytes(path: str | os.PathLike[str], most_bytes: int) -> bytes:
     """Returns a file's content, unpacked if it is gzipped. Raises as `read_text` does."""
-    data = _stored_bytes(Path(path), most_bytes)
-    if not data.startswith(_GZIP):
+    data = _stored_bytes(stored_path(path), most_bytes)
+    if not data.startswith(GZIP):
         return data
     content = io.BytesIO()
     try:

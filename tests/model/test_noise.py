@@ -60,7 +60,7 @@ def test_calibration_rates_land_on_their_own_qubits():
     assert rate(noise, "H", "q4_6") == pytest.approx(one)
     flips = [calibration[f"single_qubit_{p}_error"][a,][0] for p in ("p00", "p11")]
     assert rate(noise, "M", "q4_5") == pytest.approx(np.mean(flips))
-    with pytest.raises(aces.DataError, match="no single_qubit_rb.* q0_0"):
+    with pytest.raises(aces.DataError, match="no sq_rb_pauli_error or single_qubit_rb.* q0_0"):
         aces.PauliNoise.from_calibration(
             aces.make_design(aces.load_layout("grid_2x2")), calibration
         )

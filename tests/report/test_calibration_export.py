@@ -40,13 +40,31 @@ def test_totals_come_back_through_json_and_proto(gate, qubits):
 def test_the_names_are_googles_and_its_tools_draw_them(gate, processor):
     calibration = exported(whole_device(gate)[1])
     theirs = cirq_google.engine.load_median_device_calibration(processor)
-    assert {name for name in calibration if "average" not in name} <= set(theirs)
+    current = {"zero_error", "one_error", "sq_rb_pauli_error"}
+    current |= {"cz_inferred_gate_error_pauli"} if gate == "CZ" else set()
+    added = {name for name in calibration if "average" not in name} - set(theirs)
+    assert added == current | {f"{name}_ERR" for name in current}
     assert calibration.timestamp > 1.7e12
     for name in calibration:
         figure, ax = plt.subplots()
         calibration.heatmap(name).plot(ax)
         assert ax.collections
         plt.close(figure)
+
+
+def test_current_names_hold_the_same_rates_with_their_error_bars():
+    _, result = whole_device()
+    calibration = exported(result)
+    for current, earlier in {
+        "zero_error": "single_qubit_p00_error",
+        "one_error": "single_qubit_p11_error",
+        "sq_rb_pauli_error": "single_qubit_rb_pauli_error_per_gate",
+        "cz_inferred_gate_error_pauli": CZ,
+    }.items():
+        assert calibration[current] == calibration[earlier]
+        assert calibration[f"{current}_ERR"].keys() == calibration[current].keys()
+    error = result.gates.set_index(["gate", "qubits"]).std_error["CZ", "q0_0 q0_1"]
+    assert calibration["cz_inferred_gate_error_pauli_ERR"][A, B] == [pytest.approx(error)]
 
 
 def test_average_errors_follow_googles_convention():

@@ -25,7 +25,6 @@ from aces_cirq._experiment.reading.steps import (
     Natives,
     Refused,
     Step,
-    check_nesting,
 )
 from aces_cirq._pauli import algebra, batch
 from aces_cirq._util.errors import DesignError, LayoutError, first_few
@@ -66,10 +65,14 @@ class CirqReader:
 
     def read(self, moments: Iterable[cirq.Moment], name: str) -> list[Step | Loop]:
         """Returns a circuit's steps, and keeps a repeated subcircuit as a loop where it can."""
-        return self._block(list(enumerate(moments)), name, 0)
+        moments = list(moments)
+        subcircuits.Sizes(name).check(moments)
+        return self._block(list(enumerate(moments)), name)
 
     def read_flat(self, moments: Iterable[cirq.Moment], name: str) -> list[Step]:
         """Returns a circuit's steps, with every subcircuit written out under its own keys."""
+        moments = list(moments)
+        subcircuits.Sizes(name).check(moments)
         return self._flat(list(enumerate(moments)), name)
 
     def indices(self, qubits: Iterable[cirq.Qid]) -> dict[cirq.Qid, int]:
@@ -82,26 +85,23 @@ class CirqReader:
             )
         return {qubit: self._index[qubit] for qubit in qubits}
 
-    def _block(
-        self, moments: list[tuple[int, cirq.Moment]], name: str, level: int
-    ) -> list[Step | Loop]:
-        check_nesting(level, name)
+    def _block(self, moments: list[tuple[int, cirq.Moment]], name: str) -> list[Step | Loop]:
         result: list[Step | Loop] = []
         plain: list[tuple[int, cirq.Moment]] = []
         for position, moment in moments:
-            if loop := self._loop(position, moment, name, level):
+            if loop := self._loop(position, moment, name):
                 result += [*self._flat(plain, name), loop]
                 plain = []
             else:
                 plain.append((position, moment))
         return [*result, *self._flat(plain, name)]
 
-    def _loop(self, position: int, moment: cirq.Moment, name: str, level: int) -> Loop | None:
+    def _loop(self, position: int, moment: cirq.Moment, name: str) -> Loop | None:
         if (found := subcircuits.as_loop(moment, f"{name}, moment {position}")) is None:
             return None
         # A body that holds part of a composite makes sense only once it is written out.
         with contextlib.suppress(*[DesignError] * bool(self._device.composites)):
-            return Loop(self._block([(position, m) for m in found[0]], name, level + 1), found[1])
+            return Loop(self._block([(position, m) for m in found[0]], name), found[1])
         return None
 
     def _flat(self, moments: list[tuple[int, cirq.Moment]], name: str) -> list[Step]:

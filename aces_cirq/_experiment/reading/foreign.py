@@ -16,7 +16,9 @@ from aces_cirq._experiment.reading import qasm, stim_reader
 from aces_cirq._experiment.reading.cirq_reader import Barrier, CirqReader
 from aces_cirq._experiment.reading.cliffords import tableau_of
 from aces_cirq._experiment.reading.steps import Loop, Natives, Refused, Step, each_step
+from aces_cirq._experiment.reading.subcircuits import Sizes
 from aces_cirq._util.errors import AcesError, DataError
+from aces_cirq._util.limits import MAX_QUBITS
 
 Bits = Sequence[cirq.Qid | None]
 """The qubit behind each character of a bit string, or None for a character that means nothing."""
@@ -54,6 +56,7 @@ class Foreign(abc.ABC):
 
 class _FromCirq(Foreign):
     def __init__(self, name: str, moments: Sequence[cirq.Moment]) -> None:
+        Sizes(name).check(moments)
         self._moments, self._operations = moments, list(_operations(moments))
         acting = [op for op in self._operations if not isinstance(op.gate, Barrier)]
         super().__init__(name, sorted({qubit for op in acting for qubit in op.qubits}))
@@ -128,9 +131,9 @@ class _FromStim(Foreign):
         return [qubits] if qubits else []
 
     def declared(self) -> Bits:
-        if any(qubit != cirq.LineQubit(number) for number, qubit in self._qubit.items()):
-            return self.qubits
-        return cirq.LineQubit.range(max(self._qubit, default=-1) + 1)
+        size = max(self._qubit, default=-1) + 1
+        on_line = all(qubit == cirq.LineQubit(number) for number, qubit in self._qubit.items())
+        return cirq.LineQubit.range(size) if on_line and size <= MAX_QUBITS else self.qubits
 
     def steps(self, natives: Natives, index: dict[cirq.Qid, int]) -> list[Step | Loop]:
         places = {number: index[qubit] for number, qubit in self._qubit.items()}

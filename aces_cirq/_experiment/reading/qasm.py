@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -13,10 +14,13 @@ import cirq
 
 from aces_cirq._experiment.reading.cirq_reader import Barrier
 from aces_cirq._experiment.reading.subcircuits import unrolled
-from aces_cirq._util.limits import MAX_QUBITS
+from aces_cirq._util.limits import MAX_DEFINED_GATES, MAX_NESTING, MAX_QUBITS
 
 _REGISTER_SIZE = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)")
 _HEAD = re.compile(r"(?:\s|//[^\n]*\n)*+OPENQASM\b")
+_COMMENT = re.compile(r"//[^\n]*")
+_DEFINITION = re.compile(r"\bgate\s++(\w++)[^{};]*+\{([^{}]*+)\}")
+_FIRST_WORD = re.compile(r"(?:^|;)\s*+(\w++)")
 
 
 def is_qasm(text: str) -> bool:
@@ -56,6 +60,8 @@ class QasmReader:
 
         self._parser: Any = QasmParser()
         vars(self._parser)["gate_set"]["barrier"] = _BarrierStatement()
+        # A tower of whole powers, such as 9^9^9^9, would be worked out to its last digit.
+        self._parser.binary_operators = self._parser.binary_operators | {"^": _power}
         kept = {"parser", "lexer"}
         self._fresh = {k: copy.copy(v) for k, v in vars(self._parser).items() if k not in kept}
 
@@ -63,15 +69,41 @@ class QasmReader:
         """Parses a program. A `ValueError` says what is wrong, and on which line."""
         if sum(int(size[:12]) for size in _REGISTER_SIZE.findall(text)) > 2 * MAX_QUBITS:
             raise ValueError(f"its registers are over the limit of {MAX_QUBITS:,} qubits")
+        _check_definitions(text)
         parser = self._parser
         vars(parser).update({name: copy.copy(value) for name, value in self._fresh.items()})
         parser.lexer.lex.lineno = 1
         try:
             program = parser.parse(text)
             return _on_line(program.circuit, program.qregs, program.cregs)
+        except MemoryError:
+            raise
         except Exception as error:  # The parser lets through whatever its arithmetic raises.
             cause = str(error).splitlines()
             raise ValueError(" ".join(cause[:1] + cause[3:]).rstrip(".") or repr(error)) from None
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    whole = isinstance(base, int) and isinstance(exponent, int)
+    return math.pow(base, exponent) if whole else base**exponent
+
+
+def _check_definitions(text: str) -> None:
+    """Refuses gates that stand for too many. Each definition can double the one before."""
+    sizes: dict[str, tuple[int, int]] = {}
+    code = _COMMENT.sub("", text)
+    for match in _DEFINITION.finditer(code):
+        parts = [sizes.get(word, (1, 0)) for word in _FIRST_WORD.findall(match[2])] or [(1, 0)]
+        gates, levels = sum(part[0] for part in parts), 1 + max(part[1] for part in parts)
+        sizes[match[1]] = gates, levels
+        if gates > MAX_DEFINED_GATES:
+            problem = f"stands for {gates:,} gates, over the limit of {MAX_DEFINED_GATES:,}"
+        elif levels > MAX_NESTING:
+            problem = f"has gates inside gates to a depth over the limit of {MAX_NESTING}"
+        else:
+            continue
+        line = code.count("\n", 0, match.start()) + 1
+        raise ValueError(f"the gate {match[1][:40]} at line {line} {problem}")
 
 
 def _on_line(circuit: cirq.Circuit, qregs: dict[str, int], cregs: dict[str, int]) -> QasmCircuit:

@@ -52,12 +52,21 @@ def parse_stim(text: str, name: str) -> stim.Circuit:
     raise ValueError(cause)
 
 
-def instructions(circuit: stim.Circuit, level: int = 0) -> Iterator[stim.CircuitInstruction]:
+def _check_levels(circuit: stim.Circuit) -> None:
+    """Refuses deep nesting, which everything else here would follow by recursion."""
+    blocks = [(circuit, 0)]
+    while blocks:
+        block, level = blocks.pop()
+        check_nesting(level, "The circuit")
+        repeats = (item for item in block if isinstance(item, stim.CircuitRepeatBlock))
+        blocks += [(item.body_copy(), level + 1) for item in repeats]
+
+
+def instructions(circuit: stim.Circuit) -> Iterator[stim.CircuitInstruction]:
     """Yields every instruction once, however often it is repeated."""
-    check_nesting(level, "The circuit")
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):
-            yield from instructions(item.body_copy(), level + 1)
+            yield from instructions(item.body_copy())
         else:
             yield item
 
@@ -65,6 +74,7 @@ def instructions(circuit: stim.Circuit, level: int = 0) -> Iterator[stim.Circuit
 def first_uses(circuit: stim.Circuit) -> dict[int, str]:
     """Returns the name of the first instruction on each of Stim's qubits that is used."""
     found: dict[int, str] = {}
+    _check_levels(circuit)
     most = circuit.num_qubits
     for instruction in instructions(circuit):
         if len(found) == most:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable
 
 import cirq
@@ -10,6 +11,74 @@ from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.circuits import check_depth
 from aces_cirq._experiment.reading.steps import check_nesting
 from aces_cirq._util.errors import DesignError
+from aces_cirq._util.limits import MAX_SUBCIRCUITS
+
+
+@dataclasses.dataclass(frozen=True)
+class Size:
+    """What an operation or a circuit amounts to.
+
+    Attributes:
+        depth: its moments, with everything written out.
+        folded: the same, if each subcircuit ran once.
+        subcircuits: those in it, at any level.
+        levels: how deep they lie inside one another.
+    """
+
+    depth: int = 1
+    folded: int = 1
+    subcircuits: int = 0
+    levels: int = 0
+
+
+class Sizes:
+    """Measures subcircuits without writing them out, and refuses those that are over a limit.
+
+    A few dozen circuits, of which each holds the one before twice, stand for billions of gates.
+    So each distinct circuit is measured once.
+    """
+
+    def __init__(self, where: str) -> None:
+        self._where = where
+        self._known: dict[int, tuple[Size, object]] = {}  # Each circuit is kept alive here.
+
+    def of(self, operation: cirq.Operation, level: int = 0) -> Size:
+        """Returns the size of an operation that lies `level` subcircuits deep."""
+        inner = operation.untagged
+        if isinstance(inner, cirq.ClassicallyControlledOperation):
+            inner = inner.without_classical_controls().untagged
+        if not isinstance(inner, cirq.CircuitOperation):
+            return _ONE_GATE
+        check_nesting(level + 1, self._where)
+        if id(inner.circuit) not in self._known:
+            self._known[id(inner.circuit)] = self._body(inner.circuit, level + 1), inner.circuit
+        body = self._known[id(inner.circuit)][0]
+        check_nesting(level + 1 + body.levels, self._where)
+        depth = abs(_repetitions(inner, self._where)) * body.depth
+        return Size(depth, body.folded, body.subcircuits + 1, body.levels + 1)
+
+    def check(self, moments: Iterable[cirq.Moment]) -> None:
+        """Refuses a circuit whose subcircuits could not be read in reasonable time."""
+        holding = filter(has_subcircuit, moments)
+        check_depth(sum(max(self.of(op).folded for op in each) for each in holding), self._where)
+
+    def _body(self, circuit: cirq.AbstractCircuit, level: int) -> Size:
+        depth = folded = subcircuits = levels = 0
+        for moment in circuit:
+            parts = [self.of(operation, level) for operation in moment] or [_ONE_GATE]
+            depth += max(part.depth for part in parts)
+            folded += max(part.folded for part in parts)
+            subcircuits += sum(part.subcircuits for part in parts)
+            levels = max(levels, *(part.levels for part in parts))
+        if subcircuits > MAX_SUBCIRCUITS:
+            raise DesignError(
+                f"{self._where} has a subcircuit with {subcircuits:,} others inside it, over the "
+                f"limit of {MAX_SUBCIRCUITS:,}. Repeat one with `repetitions`, or join them."
+            )
+        return Size(depth, folded, subcircuits, levels)
+
+
+_ONE_GATE = Size()
 
 
 def is_noiseless(operation: cirq.Operation) -> bool:
@@ -45,7 +114,7 @@ def unrolled(moment: cirq.Moment, where: str) -> list[cirq.Moment]:
     """Returns a moment with its subcircuits written out side by side."""
     if not has_subcircuit(moment):
         return [moment]
-    check_depth(_depth([moment], where, 0), where)
+    check_depth(max(size.depth for size in map(Sizes(where).of, moment)), where)
     parts = []
     for operation in moment:
         inner = cirq.Circuit(operation)
@@ -63,13 +132,3 @@ def _repetitions(operation: cirq.CircuitOperation, where: str) -> int:
     if operation.repeat_until is not None or cirq.is_parameterized(operation.repetitions):
         raise DesignError(f"{where}: a subcircuit has no fixed number of repetitions. Give it one.")
     return int(operation.repetitions)
-
-
-def _depth(moments: Iterable[cirq.Moment], where: str, level: int) -> int:
-    def of(operation: cirq.Operation) -> int:
-        if not isinstance(inner := operation.untagged, cirq.CircuitOperation):
-            return 1
-        return abs(_repetitions(inner, where)) * _depth(inner.circuit, where, level + 1)
-
-    check_nesting(level, where)
-    return sum(max(map(of, moment), default=1) for moment in moments)
