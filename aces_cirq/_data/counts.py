@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 
 import cirq
@@ -25,6 +26,7 @@ from aces_cirq._util.memory import explains_memory
 
 BIT_ORDERS = ("big", "little")
 
+_DIGITS = re.compile(r"\s*[0-9]{1,20}\s*")
 _CLEAR_CHANGE = 0.5  # In an eigenvalue: about what parts a right parity from a random one.
 _CLEAR_MAJORITY = 4  # A dead qubit makes as many parities worse in the other order as better.
 
@@ -133,9 +135,11 @@ def _from_mapping(counts: Mapping[object, object]) -> _Outcomes:
             raise ValueError(f"have the key {str(key)[:40]!r}, which is no string of 0s and 1s")
         if keys and len(text) != len(keys[0]):
             raise ValueError(f"have strings of {len(keys[0])} and of {len(text)} bits")
+        if isinstance(number, str) and _DIGITS.fullmatch(number):
+            number = int(number)  # Protobuf's JSON has its long integers in quotes.
         whole = isinstance(number, numbers.Real) and not isinstance(number, bool)
         if not (whole and 0 <= number <= MAX_SHOTS and number % 1 == 0):  # type: ignore[operator]
-            raise ValueError(f"give {key} {str(number)[:40]} shots, which is no count")
+            raise ValueError(f"of {key!r} are {repr(number)[:40]} shots, which is no count")
         keys.append(text)
         times.append(int(number))  # type: ignore[call-overload]
     if sum(times) > MAX_SHOTS:

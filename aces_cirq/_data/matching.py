@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from aces_cirq._data import provenance
 from aces_cirq._data.estimates import NUMERIC, REQUIRED, binomial_error, qubit_texts
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.settings import Readings
@@ -18,6 +19,9 @@ from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, first_f
 
 _EXACT_SHOTS = 1e16
 _ROUNDING = 1e-9
+# The fit squares these numbers, and the squares must be floats too.
+_ERROR_RANGE = 1e-30, 1e30
+_MOST_SHOTS = 1e60
 _OTHER_DESIGN = "Fit these estimates with the design that they were measured with"
 
 
@@ -78,6 +82,13 @@ class _Table:
         if frame.empty:
             raise DataError(f"{self.source}: there are no rows. Give at least one estimate.")
 
+    def column(self, name: str) -> pd.Series:
+        """Returns a column, in which a cell such as a list has become text."""
+        column = self.frame[name]
+        if column.dtype != object or pd.api.types.infer_dtype(column) == "string":
+            return column
+        return column.map(_plain)
+
     def refuse(self, bad: np.ndarray, cause: Callable[[int], str], remedy: str) -> None:
         """Raises if any row is bad. `cause` describes the row at a position."""
         if not bad.any():
@@ -95,7 +106,7 @@ class _Table:
         """Returns a numeric column within a range. With `blank`, it may be absent or hold NaN."""
         if name not in self.frame:
             return np.full(len(self.frame), np.nan)
-        column = self.frame[name]
+        column = self.column(name)
         values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
         good = np.isfinite(values) & (values >= low) & (values <= high)
         good &= values == np.round(values) if whole else True
@@ -112,8 +123,8 @@ class _Table:
 
     def pauli_keys(self, experiment: Experiment, side: str) -> np.ndarray:
         """Returns the hash of each row's input or output. Each distinct text is read once."""
-        word, word_texts = pd.factorize(self.frame[side], use_na_sentinel=False)
-        place, place_texts = pd.factorize(self.frame[f"{side}_qubits"], use_na_sentinel=False)
+        word, word_texts = pd.factorize(self.column(side), use_na_sentinel=False)
+        place, place_texts = pd.factorize(self.column(f"{side}_qubits"), use_na_sentinel=False)
         words = [str(text).strip().upper().lstrip("+-") for text in word_texts]
         index_of, places = functools.cache(experiment.device.index), []
         for number, text in enumerate(place_texts):
@@ -146,6 +157,11 @@ class _Table:
         return f"input {row['input']} on {row['input_qubits']} of circuit {circuit}"
 
 
+def _plain(cell: object) -> object:
+    too_large = isinstance(cell, int) and abs(cell) >= 2**63
+    return cell if pd.api.types.is_scalar(cell) and not too_large else str(cell)
+
+
 def match(experiment: Experiment, estimates: pd.DataFrame) -> Estimates:
     """Returns the estimates as arrays.
 
@@ -153,6 +169,7 @@ def match(experiment: Experiment, estimates: pd.DataFrame) -> Estimates:
         DataError: A column is missing, or a row is not valid, repeated or of another design.
     """
     table = _Table(estimates)
+    _check_sources(table)
     flow = _flows(table, experiment)
     value = np.clip(table.numbers("eigenvalue", -1 - _ROUNDING, 1 + _ROUNDING), -1, 1)
     shots, variance = _precision(table, value)
@@ -177,10 +194,20 @@ def match(experiment: Experiment, estimates: pd.DataFrame) -> Estimates:
     return Estimates(readings, order, value[order], shots[order], variance[order], run_order)
 
 
+def _check_sources(table: _Table) -> None:
+    for name in table.frame.columns.intersection([*provenance.KEYS, "job_id"]):
+        if (column := table.frame[name]).dtype == object:
+            table.refuse(
+                ~column.map(pd.api.types.is_hashable).to_numpy(bool),
+                lambda _: f"{name} holds a collection",  # noqa: B023
+                "Give one text in each cell",
+            )
+
+
 def _flows(table: _Table, experiment: Experiment) -> np.ndarray:
     circuit = table.numbers("circuit", 0, len(experiment.circuits) - 1, whole=True).astype(int)
     if "circuit_key" in table.frame:
-        which, texts = pd.factorize(table.frame["circuit_key"].fillna(""))
+        which, texts = pd.factorize(table.column("circuit_key").fillna(""))
         given = np.array([str(text).strip().lower() for text in texts], dtype=object)[which]
         table.refuse(
             (given != experiment.circuits.keys[circuit]) & (given != ""),
@@ -206,13 +233,14 @@ def _flows(table: _Table, experiment: Experiment) -> np.ndarray:
 
 def _precision(table: _Table, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Returns each row's shots and variance, working out whichever is not given."""
-    shots = table.numbers("shots", 1, np.inf, blank=True)
+    shots = np.minimum(table.numbers("shots", 1, np.inf, blank=True), _MOST_SHOTS)
     error = table.numbers("std_error", 0, np.inf, blank=True)
     table.refuse(
         np.isnan(shots) & np.isnan(error),
         lambda _: "it has neither shots nor std_error",
         "Give one of them, or delete the row",
     )
+    error = np.where(error > 0, np.clip(error, *_ERROR_RANGE), error)
     spread = np.where(error > 0, error, np.nan)
     worth = np.minimum(np.maximum((1 - value**2) / spread**2, 2 / spread), _EXACT_SHOTS)
     shots = np.where(np.isnan(shots), worth, shots)

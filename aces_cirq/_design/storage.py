@@ -44,6 +44,9 @@ FORMAT = 2
 FILE_NAME = "design.npz"
 
 _Arrays = dict[str, np.ndarray]
+_MOST_SHARE = 1 + 1e-9
+_WHOLE = ("|u1", "<i4", "<i8")
+_BY_QUBIT = ("gate", "partner", "prepare", "measure")
 
 
 def design_to_bytes(equations: Equations) -> bytes:
@@ -94,6 +97,7 @@ def read_design(path: str | os.PathLike[str]) -> Equations:
         arrays = archive.read(path)
         header = json.loads(arrays["header"].tobytes())
         check_format(path, header["format"], FORMAT)
+        _check_types(arrays)
         circuits = _circuits(header, arrays, str(path))
         flows = (_flows_from_inputs if header["format"] == 1 else _flows)(circuits, arrays)
         experiment = Experiment(circuits, flows, _settings(circuits, arrays))
@@ -106,6 +110,20 @@ def read_design(path: str | os.PathLike[str]) -> Equations:
         ) from error
 
 
+def _check_types(arrays: _Arrays) -> None:
+    for name, array in arrays.items():
+        right_type = array.dtype.kind == "f" if name == "fraction" else array.dtype.str in _WHOLE
+        if not right_type or array.ndim != (2 if name in _BY_QUBIT else 1):
+            raise ValueError(f"{name} has the wrong shape or type")
+
+
+def _sorted_circuits(arrays: _Arrays, name: str, circuits: Circuits) -> np.ndarray:
+    circuit = _below(arrays, name, len(circuits)).astype(int)
+    if (np.diff(circuit) < 0).any():
+        raise ValueError(f"{name} is out of order")
+    return circuit
+
+
 def _below(arrays: _Arrays, name: str, end: int) -> np.ndarray:
     if ((arrays[name] < 0) | (arrays[name] >= end)).any():
         raise ValueError(f"{name} is out of range")
@@ -113,6 +131,8 @@ def _below(arrays: _Arrays, name: str, end: int) -> np.ndarray:
 
 
 def _circuits(header: dict[str, Any], arrays: _Arrays, source: str) -> Circuits:
+    if not isinstance(header["layout"], str):
+        raise ValueError("its layout is not text")
     layout = parse_layout(header["layout"], source)
     table, n = device_of(layout).operations, device_of(layout).num_qubits
     if header["format"] == 1:
@@ -125,8 +145,20 @@ def _circuits(header: dict[str, Any], arrays: _Arrays, source: str) -> Circuits:
         n,
     ):
         raise ValueError("its parts do not agree")
+    alone, their_partner = partner == np.arange(n), np.take_along_axis(partner, partner, 1)
+    wide = np.array([entry.size == 2 for entry in table.entries])
+    first = ~alone & (np.take_along_axis(gate, partner, 1) == SECOND)
+    if (
+        (their_partner != np.arange(n)).any()
+        or (wide[gate] != first).any()
+        or ((gate == SECOND) != (~alone & ~first)).any()
+    ):
+        raise ValueError("its two-qubit gates do not pair up")
     moments = tuple(Moment(table, *each) for each in zip(gate, partner, strict=True))
-    sequences = np.split(_below(arrays, "sequence", len(gate)), np.cumsum(arrays["depths"])[:-1])
+    depths, sequence = _below(arrays, "depths", 2**31), _below(arrays, "sequence", len(gate))
+    if depths.sum() != len(sequence):
+        raise ValueError("its parts do not agree")
+    sequences = np.split(sequence, np.cumsum(depths)[:-1])
     return Circuits(layout, header["twirl"], moments, tuple(sequences), bool(timed))
 
 
@@ -138,34 +170,40 @@ def _sparse_rows(
     return batch.from_entries(lengths, columns, values, width)
 
 
-def _paulis(arrays: _Arrays, prefix: str, n: int) -> batch.Paulis:
+def _paulis(arrays: _Arrays, prefix: str, num_flows: int, n: int) -> batch.Paulis:
     qubits, letters = _below(arrays, f"{prefix}_qubits", n), _below(arrays, f"{prefix}_letters", 4)
-    return _sparse_rows(arrays[f"{prefix}_weight"], qubits, letters, n)
+    paulis = _sparse_rows(arrays[f"{prefix}_weight"], qubits, letters, n)
+    if not letters.all() or paulis.shape[0] != num_flows:
+        raise ValueError("its parts do not agree")
+    return paulis
 
 
 def _flows(circuits: Circuits, arrays: _Arrays) -> Flows:
-    circuit = _below(arrays, "flow_circuit", len(circuits)).astype(int)
-    outputs, which = (
-        _paulis(arrays, "output", circuits.num_qubits),
-        _below(arrays, "records", 2**31),
-    )
+    circuit = _sorted_circuits(arrays, "flow_circuit", circuits)
+    outputs = _paulis(arrays, "output", len(circuit), circuits.num_qubits)
+    most_records = int(circuits.depths.max()) * circuits.num_qubits
+    which = _below(arrays, "records", most_records)
+    if len(arrays["record_weight"]) != len(circuit):
+        raise ValueError("its parts do not agree")
     width = int(which.max(initial=-1)) + 1
     records = _sparse_rows(arrays["record_weight"], which, np.ones(len(which)), width)
     return Flows.from_outputs(circuits, circuit, outputs, records.astype(bool))
 
 
 def _flows_from_inputs(circuits: Circuits, arrays: _Arrays) -> Flows:
-    circuit, inputs = (
-        _below(arrays, "row_circuit", len(circuits)),
-        _paulis(arrays, "row", circuits.num_qubits),
-    )
+    circuit = _sorted_circuits(arrays, "row_circuit", circuits)
+    inputs = _paulis(arrays, "row", len(circuit), circuits.num_qubits)
     edges = np.searchsorted(circuit, np.arange(len(circuits) + 1))
     return Flows.from_inputs(circuits, [inputs[a:b] for a, b in itertools.pairwise(edges)])
 
 
 def _settings(circuits: Circuits, arrays: _Arrays) -> Settings:
-    circuit = _below(arrays, "setting_circuit", len(circuits)).astype(int)
+    circuit = _sorted_circuits(arrays, "setting_circuit", circuits)
     prepare, measure = _below(arrays, "prepare", 4), _below(arrays, "measure", 4)
     if not prepare.shape == measure.shape == (len(circuit), circuits.num_qubits):
         raise ValueError("its parts do not agree")
-    return Settings(circuit, prepare, measure, arrays["fraction"])
+    fraction = arrays["fraction"]
+    in_range = ((fraction >= 0) & (fraction <= _MOST_SHARE)).all()
+    if len(fraction) != len(circuit) or not in_range or not fraction.any():
+        raise ValueError("its shares of the shots are not valid")
+    return Settings(circuit, prepare, measure, fraction)

@@ -98,9 +98,9 @@ class CalibrationRates:
     def __init__(self, calibration: cirq_google.Calibration) -> None:
         remedy = "Load one with cirq_google.engine.load_median_device_calibration."
         check_type("calibration", calibration, Mapping, remedy)
-        present = list(calibration)
+        given = {str(name).strip().lower(): name for name in calibration}
         self._values = {
-            name: _by_target(name, calibration[name], metric.size) if name in present else {}
+            name: _by_target(name, calibration.get(given.get(name.lower(), name), {}), metric.size)
             for metric in (ONE_QUBIT, READOUT, CZ, SQRT_ISWAP)
             for names in metric.namings
             for plain in names

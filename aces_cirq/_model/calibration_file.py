@@ -17,6 +17,15 @@ from aces_cirq._util.text import read_text
 
 _METRIC_KEYS = ("name", "targets", "values")
 _EXAMPLE = '{"name": "zero_error", "targets": ["4_5"], "values": [{"doubleVal": 0.005}]}'
+# Protobuf raises SystemError for a key that is no Unicode, and cirq_google checks by assertion.
+_REFUSALS = (
+    json_format.ParseError,
+    AssertionError,
+    OverflowError,
+    SystemError,
+    TypeError,
+    ValueError,
+)
 
 
 def read_calibration(path: str | os.PathLike[str]) -> cirq_google.Calibration:
@@ -26,13 +35,10 @@ def read_calibration(path: str | os.PathLike[str]) -> cirq_google.Calibration:
         DataError: The file cannot be read, or holds something else.
     """
     text = read_text(path, MAX_CIRCUIT_BYTES)
-    content = None
-    if text.lstrip().startswith("{") and '"metrics"' in text:
-        content = parse_json(text, path, _check_metric)
-        if content.get("cirq_type") == "Calibration":
-            content = content.get("metrics")
-    elif text.lstrip().startswith("{"):
-        parse_json(text, path)  # A syntax error may be why there are no metrics.
+    is_json = text.lstrip().startswith(("{", "[")) or '"metrics"' in text
+    content = parse_json(text, path, _check_metric) if is_json else None
+    if isinstance(content, dict) and isinstance(content.get("metrics"), dict):
+        content = content["metrics"]  # Cirq's JSON is a wrapper round protobuf's.
     if not isinstance(content, dict) or not isinstance(content.get("metrics"), list):
         raise DataError(
             f"{path} is a file, but no calibration. Give a result's directory, or a "
@@ -41,7 +47,7 @@ def read_calibration(path: str | os.PathLike[str]) -> cirq_google.Calibration:
     try:
         snapshot = json_format.ParseDict(content, metrics_pb2.MetricsSnapshot())
         return cirq_google.Calibration(snapshot)
-    except (json_format.ParseError, AssertionError, TypeError, ValueError) as error:
+    except _REFUSALS as error:
         raise DataError(
             f"{path} is not a valid calibration: {_first_line(error)}. Correct it, or save it "
             "again with cirq.to_json."
@@ -67,7 +73,7 @@ def _check_metric(content: dict[str, Any]) -> dict[str, Any]:
             )
     try:
         metric = json_format.ParseDict(content, metrics_pb2.Metric())
-    except (json_format.ParseError, TypeError, ValueError, OverflowError) as error:
+    except _REFUSALS as error:
         raise BadObject(f"a metric is not valid: {_first_line(error)}. {remedy}") from None
     if not metric.name or not all(value.WhichOneof("val") for value in metric.values):
         raise BadObject(f"a metric has no name, or an empty value. {remedy}")

@@ -10,7 +10,9 @@ MAX_GROUP_QUBITS = 4
 MAX_TWO_QUBIT_GATES = 64
 """Different ones in a layout. With the rest of the operation table, they must fit in a byte."""
 MAX_NESTING = 100
-"""Loops, subcircuits or OpenQASM gate definitions inside one another."""
+"""Stim's loops inside one another."""
+MAX_SUBCIRCUIT_NESTING = 50
+"""The same for subcircuits and OpenQASM's gates. Cirq takes ten of Python's frames for each."""
 MAX_SUBCIRCUITS = 100_000
 """Those inside one subcircuit, at any level. A repeated one counts once."""
 MAX_DEFINED_GATES = 10_000

@@ -31,6 +31,8 @@ def read_circuit(path: str | os.PathLike[str]) -> cirq.AbstractCircuit | stim.Ci
         DesignError: The circuit is over a limit.
     """
     text = read_text(path, MAX_CIRCUIT_BYTES)
+    if not text.strip():
+        raise DataError(f"{path} is empty. {_REMEDY}")
     if qasm.is_qasm(text):
         raise DataError(f"{path} is OpenQASM, which has no moments. {_REMEDY}")
     if text.lstrip().startswith(("{", "[", "//", "/*")):

@@ -14,7 +14,7 @@ import cirq
 
 from aces_cirq._experiment.reading.cirq_reader import Barrier
 from aces_cirq._experiment.reading.subcircuits import unrolled
-from aces_cirq._util.limits import MAX_DEFINED_GATES, MAX_NESTING, MAX_QUBITS
+from aces_cirq._util.limits import MAX_DEFINED_GATES, MAX_QUBITS, MAX_SUBCIRCUIT_NESTING
 
 _REGISTER_SIZE = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)")
 _HEAD = re.compile(r"(?:\s|//[^\n]*\n)*+OPENQASM\b")
@@ -78,6 +78,8 @@ class QasmReader:
             return _on_line(program.circuit, program.qregs, program.cregs)
         except MemoryError:
             raise
+        except OverflowError:
+            raise ValueError("it works out a number that is too large") from None
         except Exception as error:  # The parser lets through whatever its arithmetic raises.
             cause = str(error).splitlines()
             raise ValueError(" ".join(cause[:1] + cause[3:]).rstrip(".") or repr(error)) from None
@@ -98,8 +100,8 @@ def _check_definitions(text: str) -> None:
         sizes[match[1]] = gates, levels
         if gates > MAX_DEFINED_GATES:
             problem = f"stands for {gates:,} gates, over the limit of {MAX_DEFINED_GATES:,}"
-        elif levels > MAX_NESTING:
-            problem = f"has gates inside gates to a depth over the limit of {MAX_NESTING}"
+        elif levels > MAX_SUBCIRCUIT_NESTING:
+            problem = f"has gates inside gates, deeper than the limit of {MAX_SUBCIRCUIT_NESTING}"
         else:
             continue
         line = code.count("\n", 0, match.start()) + 1

@@ -28,7 +28,8 @@ from aces_cirq._util.errors import DesignError, first_few
 
 _NOT_ON_QUBITS = ("QUBIT_COORDS", "MPAD")
 _HERALDS = ("HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1", "MPAD")
-_COMMENT_TAG_OR_BRACE = re.compile(r"#[^\n]*|\[[^\]\n]*\]|[{}]")
+_COMMENT_OR_TAG = re.compile(r"#[^\n]*|\[[^\]\n]*+\]?")
+_COMMENT_TAG_OR_BRACE = re.compile(_COMMENT_OR_TAG.pattern + "|[{}]")
 
 gate_data = functools.cache(stim.gate_data)
 
@@ -36,20 +37,41 @@ gate_data = functools.cache(stim.gate_data)
 def parse_stim(text: str, name: str) -> stim.Circuit:
     """Parses Stim's text. A `ValueError` says what is wrong, and on which line."""
     # Stim's parser is recursive, and deep nesting would crash the interpreter.
-    marks = _COMMENT_TAG_OR_BRACE.findall(text) if "{" in text else []
-    levels = itertools.accumulate((mark == "{") - (mark == "}") for mark in marks)
-    check_nesting(max(levels, default=0), name)
+    opened, unmatched = list[int](), list[int]()
+    for mark in _COMMENT_TAG_OR_BRACE.finditer(text) if "{" in text or "}" in text else ():
+        if mark[0] == "{":
+            opened.append(mark.start())
+            check_nesting(len(opened), name)
+        elif mark[0] == "}" and opened:
+            opened.pop()
+        elif mark[0] == "}":
+            unmatched.append(mark.start())
     try:
-        return stim.Circuit(text)
+        return _parsed(text)
     except (ValueError, IndexError) as error:
-        cause = " ".join(str(error).split()).rstrip(".")
+        cause = " ".join(str(error).split())[:300].rstrip(".")
     for number, line in enumerate(text.split("\n"), start=1):
-        code = line.partition("#")[0].strip()
+        code = _COMMENT_OR_TAG.sub(_tag_alone, line).strip(" \t\r").lstrip("} ")
         try:
-            stim.Circuit(code + "\n}" if code.endswith("{") else code.lstrip("}"))
+            _parsed(code + "\n}" if code.endswith("{") else code)
         except (ValueError, IndexError):
+            if "\xa0" in code:
+                cause = "it has a non-breaking space, where Stim needs a plain one"
             raise ValueError(f"line {number}: {cause}") from None
+    for start in (unmatched or opened)[:1]:
+        number = text.count("\n", 0, start) + 1
+        raise ValueError(f"line {number}: {cause}")
     raise ValueError(cause)
+
+
+def _tag_alone(match: re.Match[str]) -> str:
+    """Drops a comment. A # inside a tag begins none."""
+    return "" if match[0].startswith("#") else match[0]
+
+
+def _parsed(text: str) -> stim.Circuit:
+    # A text that ends inside a tag makes Stim read on past the end, until the process crashes.
+    return stim.Circuit(text.encode(errors="replace").decode() + "\n")
 
 
 def _check_levels(circuit: stim.Circuit) -> None:

@@ -9,9 +9,8 @@ import cirq
 
 from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.circuits import check_depth
-from aces_cirq._experiment.reading.steps import check_nesting
 from aces_cirq._util.errors import DesignError
-from aces_cirq._util.limits import MAX_SUBCIRCUITS
+from aces_cirq._util.limits import MAX_SUBCIRCUIT_NESTING, MAX_SUBCIRCUITS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,11 +48,11 @@ class Sizes:
             inner = inner.without_classical_controls().untagged
         if not isinstance(inner, cirq.CircuitOperation):
             return _ONE_GATE
-        check_nesting(level + 1, self._where)
+        self._check_level(level + 1)
         if id(inner.circuit) not in self._known:
             self._known[id(inner.circuit)] = self._body(inner.circuit, level + 1), inner.circuit
         body = self._known[id(inner.circuit)][0]
-        check_nesting(level + 1 + body.levels, self._where)
+        self._check_level(level + 1 + body.levels)
         depth = abs(_repetitions(inner, self._where)) * body.depth
         return Size(depth, body.folded, body.subcircuits + 1, body.levels + 1)
 
@@ -61,6 +60,13 @@ class Sizes:
         """Refuses a circuit whose subcircuits could not be read in reasonable time."""
         holding = filter(has_subcircuit, moments)
         check_depth(sum(max(self.of(op).folded for op in each) for each in holding), self._where)
+
+    def _check_level(self, level: int) -> None:
+        if level > MAX_SUBCIRCUIT_NESTING:
+            raise DesignError(
+                f"{self._where} has subcircuits inside subcircuits to a depth over the limit of "
+                f"{MAX_SUBCIRCUIT_NESTING}. Join them."
+            )
 
     def _body(self, circuit: cirq.AbstractCircuit, level: int) -> Size:
         depth = folded = subcircuits = levels = 0
