@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from aces_cirq._util.errors import DataError
+from aces_cirq._util.errors import AcesError, DataError
 
 _STRING_OR_BRACE = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}]')
 
@@ -40,6 +40,8 @@ def parse_json(
 
     try:
         return json.loads(text, object_pairs_hook=hook)
+    except AcesError:
+        raise
     except BadObject as error:
         raise DataError(f"{source}, line {_line_of_object(text, finished)}: {error}") from None
     except json.JSONDecodeError as error:

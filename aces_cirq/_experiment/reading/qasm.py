@@ -114,9 +114,9 @@ def _on_line(circuit: cirq.Circuit, qregs: dict[str, int], cregs: dict[str, int]
 
     line = {cirq.NamedQubit(name): cirq.LineQubit(k) for k, name in enumerate(names(qregs))}
     bits: dict[str, cirq.Qid | None] = dict.fromkeys(names(cregs))
-    moments = []
+    moments, known = [], dict[object, cirq.Gate]()
     for moment in circuit:
-        operations = [_as_one_gate(op).transform_qubits(line) for op in moment]  # type: ignore[arg-type]
+        operations = [_as_one_gate(op, known).transform_qubits(line) for op in moment]  # type: ignore[arg-type]
         moments += unrolled(cirq.Moment.from_ops(*operations), "A gate of its own")
         for operation in operations:
             if isinstance(operation.gate, cirq.MeasurementGate):
@@ -124,9 +124,12 @@ def _on_line(circuit: cirq.Circuit, qregs: dict[str, int], cregs: dict[str, int]
     return QasmCircuit(moments, list(line.values()), list(bits.values()))
 
 
-def _as_one_gate(operation: cirq.Operation) -> cirq.Operation:
+def _as_one_gate(operation: cirq.Operation, known: dict[object, cirq.Gate]) -> cirq.Operation:
     """A gate that the program defines on one or two qubits is the device's own, as `ecr` is."""
     if isinstance(operation, cirq.CircuitOperation) and 0 < len(operation.qubits) <= 2:
-        unitary = operation.mapped_circuit(deep=True).unitary(qubit_order=operation.qubits)
-        return cirq.MatrixGate(unitary).on(*operation.qubits)
+        key = id(operation.circuit), operation.param_resolver
+        if key not in known:
+            unitary = operation.mapped_circuit(deep=True).unitary(qubit_order=operation.qubits)
+            known[key] = cirq.MatrixGate(unitary)
+        return known[key].on(*operation.qubits)
     return operation
