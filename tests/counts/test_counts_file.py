@@ -45,7 +45,7 @@ def test_a_file_as_people_save_it(tmp_path, content):
     ("line", "message"),
     [
         ('{"stim": "X 0", "counts": {"10": 9', "line 4 is not valid JSON.*cut short"),
-        ('{"stim": "X 0", "counts": {"10": 9, "10": 1}}', "line 4 .*'10' stands twice"),
+        ('{"stim": "X 0", "counts": {"10": 9, "10": 1}}', "line 4: the key '10' stands twice"),
         (
             '{"stim": "X 0", "count": {"10": 9}}',
             r"line 4 \(circuit 2\) has no counts. Did you mean",
@@ -80,6 +80,19 @@ def test_flags_that_do_not_suit(tmp_path, capsys, words, message):
     (tmp_path / "f.jsonl").write_text(TEXT, encoding="utf-8")
     assert main(["fit", *words.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_line_that_was_cut_short_is_named_and_not_the_next(tmp_path):
+    (tmp_path / "f").write_text('{"stim": "X 0", "counts": {"10": 9\n' + TEXT, encoding="utf-8")
+    with pytest.raises(aces.DataError, match="line 1 is not valid JSON"):
+        read_counts_file(tmp_path / "f")
+
+
+def test_counts_in_quotes_are_numbers():
+    circuits = experiment(np.random.default_rng(0), (1, 6), 3)
+    counts = [depolarized(circuit, 1000, seed) for seed, circuit in enumerate(circuits)]
+    quoted = [{bits: str(number) for bits, number in each.items()} for each in counts]
+    pd.testing.assert_frame_equal(fit(circuits, quoted).gates, fit(circuits, counts).gates)
 
 
 def test_the_command_writes_what_the_call_returns_and_fits_it_again(tmp_path, capsys):

@@ -183,3 +183,24 @@ print(len(device_of(layout).couplers), {"cirq", "networkx", "pandas", "scipy"} &
 def test_the_reference_layouts(reference_dir):
     assert load_layout(reference_dir / "flammia_100" / "layout.toml") == load_layout("flammia_100")
     assert len(load_layout(reference_dir / "surface_d25" / "layout.toml").qubits) == 1249
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["{} = 1", "[{}]", "[[{}]]", "x = {{ {} = 1 }}"],
+    ids=["key", "table", "array", "inline"],
+)
+@pytest.mark.parametrize("part", ["a", '"a"', " 'a' "])
+def test_a_long_dotted_key_is_refused_before_it_is_parsed(tmp_path, line, part):
+    text = 'name = """\n"a"\n""" # "\n' + line.format(".".join([part] * 30_000))
+    (tmp_path / "chip.toml").write_text(text)
+    with pytest.raises(LayoutError, match="Line 4 has a dotted key that is over the limit"):
+        load_layout(tmp_path / "chip.toml")
+
+
+@pytest.mark.parametrize("quotes", ['"""', "'''", '"'])
+def test_dots_in_a_picture_or_a_comment_are_no_key(tmp_path, quotes):
+    row = "x." * 40
+    text = f'format = 1  # {row}\ngrid = {quotes}{row}{quotes}\ntwo_qubit_gates = ["CZ"]'
+    (tmp_path / "chip.toml").write_text(text)
+    assert len(load_layout(tmp_path / "chip.toml").qubits) == 40

@@ -1,3 +1,5 @@
+import copy
+import dataclasses
 import functools
 
 import cirq
@@ -8,6 +10,7 @@ from learned import RATES, ROUND, A, B, C, D, measure, quiet_fit, whole_device, 
 
 import aces_cirq as aces
 from aces_cirq import compare
+from aces_cirq._cli.output import changes as printed
 
 CZ = "two_qubit_parallel_cz_gate_xeb_pauli_error_per_cycle"
 
@@ -154,6 +157,40 @@ def test_a_run_equals_its_own_calibration(gate):
     with pytest.warns(aces.AcesWarning):
         table = compare(result, result.to_calibration())
     np.testing.assert_allclose(table.change, np.zeros(8), atol=1e-12)
+
+
+def test_the_verdict_says_how_many_gates_were_tested():
+    gates = len(base().gates)
+    assert printed(compare(base(), base())) == (
+        f"No gate changed significantly ({gates} of {gates} gates tested)."
+    )
+    part = compare(base(), without_qubit(run(1), "q1_0"))
+    tested = (part.status == "no change").sum()
+    assert 0 < tested < len(part)
+    assert printed(part).startswith(f"Only {tested} of {len(part)} gates could be tested")
+    with pytest.warns(aces.AcesWarning, match="no gate in common"):
+        assert printed(compare(base(), run(1, qubits=(D,)))).startswith("Nothing was compared")
+
+
+def test_a_gate_with_no_error_bar_is_not_tested():
+    vague = copy.deepcopy(base())
+    vague.gates.loc[vague.gates.gate == "CZ", "std_error"] = np.inf
+    assert set(compare(base(), vague).query("gate == 'CZ'").status) == {"not determined"}
+    vague.gates["std_error"] = np.nan
+    with pytest.warns(aces.AcesWarning, match="No gate could be tested"):
+        table = compare(base(), vague)
+    assert set(table.status) == {"not determined"}
+    assert printed(table).startswith("Nothing was compared")
+
+
+@pytest.mark.parametrize(
+    ("verdict", "message"), [(None, "fit of b could not be tested"), (False, "model of b does not")]
+)
+def test_a_side_whose_fit_is_in_doubt_is_named(verdict, message):
+    doubtful = copy.copy(base())
+    vars(doubtful)["diagnostics"] = dataclasses.replace(base().diagnostics, model_fits=verdict)
+    with pytest.warns(aces.AcesWarning, match=message):
+        compare(base(), doubtful)
 
 
 def test_bad_arguments_are_explained():
