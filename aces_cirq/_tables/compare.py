@@ -65,7 +65,8 @@ def compare(
         margin = np.zeros(len(table))
     else:
         ours = totals.device_totals(results[0])
-        theirs = _calibration_table(b if a is results[0] else a, results[0], ours)
+        (calibration,) = (each for each in (a, b) if not isinstance(each, ResultData))
+        theirs = _calibration_table(calibration, results[0], ours)
         first, second = (ours, theirs) if a is results[0] else (theirs, ours)
         table = _join(first.assign(key=""), second.assign(key=""))
         stated = table.error_rate_b if a is results[0] else table.error_rate_a

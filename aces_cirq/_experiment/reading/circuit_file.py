@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 from typing import Any
 
@@ -63,7 +62,7 @@ class _CirqObjects:
         nulls = [key for key, value in content.items() if value is None]
         try:
             size = content.get("num_qubits")
-            if isinstance(size, numbers.Real) and abs(size) > MAX_QUBITS:
+            if isinstance(size, int | float) and abs(size) > MAX_QUBITS:
                 raise ValueError(f"num_qubits is over the limit of {MAX_QUBITS:,}")
             built = self._build(content)
             self._try_out(built)
