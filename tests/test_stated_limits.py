@@ -1,18 +1,19 @@
 """Keeps the manual's table of limits in step with the code."""
 
+import importlib
 import pathlib
 import re
 
-from aces_cirq._run import balance, schedule
-from aces_cirq._util import limits
+import aces_cirq as aces
 
+PACKAGE = pathlib.Path(aces.__file__).parent
 MANUAL = pathlib.Path(__file__).parents[1] / "docs" / "performance.md"
 ROWS = {
     "MAX_QUBITS": "Qubits",
     "MAX_GROUP_QUBITS": "Qubits in a group",
     "MAX_TWO_QUBIT_GATES": "Different two-qubit gates in a layout",
     "MAX_COUPLER_CONFLICTS": "Pairs of couplers that share a qubit, where layers must be found",
-    "MAX_DURATION_NS": "A duration, in nanoseconds",
+    "MAX_LAYOUT_NS": "A duration in a layout, in nanoseconds",
     "MAX_KEY_PARTS": "Parts of a dotted key in a layout file",
     "MAX_DEPTH": "Moments in a circuit, with repetitions written out",
     "MAX_NESTING": "Stim's loops inside one another",
@@ -43,10 +44,16 @@ def number(text):
     return int(digits) * {"": 1, "MiB": 2**20, "GiB": 2**30}[unit]
 
 
+def limits():
+    """Yields the name and the value of every public MAX_ constant in the package."""
+    for file in PACKAGE.rglob("*.py"):
+        module = ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts)
+        for name in re.findall(r"^(MAX_\w+) =", file.read_text(encoding="utf-8"), re.M):
+            yield name, getattr(importlib.import_module(module), name)
+
+
 def test_the_manual_states_every_limit():
     section = MANUAL.read_text(encoding="utf-8").partition("## Limits")[2].partition("\n## ")[0]
     stated = re.findall(r"^\| (.+?) \| ([0-9].*?) \|", section, re.M)
-    defined = vars(limits) | vars(balance) | vars(schedule)
-    assert {what: number(text) for what, text in stated} == {
-        ROWS[name]: value for name, value in defined.items() if name.startswith("MAX_")
-    }
+    defined = [(ROWS[name], value) for name, value in limits()]
+    assert sorted((what, number(text)) for what, text in stated) == sorted(defined)

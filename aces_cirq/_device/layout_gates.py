@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 
 from aces_cirq._device.layout_labels import as_list, brief
 from aces_cirq._util.errors import LayoutError, did_you_mean
-from aces_cirq._util.limits import MAX_DURATION_NS, MAX_TWO_QUBIT_GATES
+from aces_cirq._util.limits import MAX_LAYOUT_NS, MAX_TWO_QUBIT_GATES
 
 FORMAT_1_GATES = ("CZ", "CX", "ISWAP")
 """The two-qubit gates that every operation table starts with."""
@@ -38,10 +38,10 @@ class Durations:
     def __post_init__(self) -> None:
         for key, value in vars(self).items():
             number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-            if not number or not 0 <= value <= MAX_DURATION_NS:
+            if not number or not 0 <= value <= MAX_LAYOUT_NS:
                 raise LayoutError(
                     f"{key} = {brief(value)} is not a duration. Give a number of nanoseconds "
-                    f"from 0 to {MAX_DURATION_NS:g}, without quotes or a unit."
+                    f"from 0 to {MAX_LAYOUT_NS:g}, without quotes or a unit."
                 )
             object.__setattr__(self, key, float(value))
         if self.measure == 0:

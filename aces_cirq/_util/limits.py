@@ -19,7 +19,8 @@ MAX_DEFINED_GATES = 10_000
 """The gates that one gate defined in OpenQASM stands for."""
 MAX_COUPLER_CONFLICTS = 3_000_000
 """Pairs of couplers that share a qubit: the edges of the graph that is coloured into layers."""
-MAX_DURATION_NS = 10**12
+MAX_LAYOUT_NS = 10**12
+"""Any duration that a layout states."""
 MAX_KEY_PARTS = 16
 """The parts of a dotted key in TOML. Python's parser takes time with the square of that."""
 MAX_LAYOUT_BYTES = 16 * 2**20
