@@ -27,7 +27,7 @@ def main() -> int:
     flags.add_argument("--only", nargs="+", metavar="PARSER")
     options = flags.parse_args()
 
-    cases, findings = 0, []
+    cases = findings = 0
     with tempfile.TemporaryDirectory() as folder, fuzzing.fuzzing(pathlib.Path(folder)) as parsers:
         if unknown := set(options.only or ()) - set(parsers):
             flags.error(f"there is no parser {min(unknown)}. Choose from {', '.join(parsers)}.")
@@ -39,10 +39,11 @@ def main() -> int:
                     break
                 fuzzing.run_case(name, parsers[name], options.seed, number, tally)
                 cases += 1
-            findings += tally.findings
+            findings += len(tally.findings)
             counts = tally.accepted, tally.refused, len(tally.findings)
-            print(f"{name:<16}" + "".join(f"{n:>10}" for n in counts), flush=True)
-    print(*findings, f"{cases:,} cases, {len(findings):,} findings", sep="\n")
+            row = f"{name:<16}" + "".join(f"{n:>10}" for n in counts)
+            print(row, *tally.findings, sep="\n", flush=True)
+    print(f"{cases:,} cases, {findings:,} findings")
     return 1 if findings else 0
 
 

@@ -35,7 +35,7 @@ def _recognise(gate: cirq.Gate) -> stim.Tableau:
         if cirq.qid_shape(gate) not in ((2,), (2, 2)):
             raise Refused("is not a one- or two-qubit gate. Decompose it into native gates")
         unitary = cirq.unitary(gate)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, ArithmeticError):
         raise Refused("has no unitary that Cirq can work out. Give a Clifford gate") from None
     tableau = None
     try:
