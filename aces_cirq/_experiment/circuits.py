@@ -24,6 +24,9 @@ TWIRLS = ("merged", "dressed")
 UNTWIRLED = "none"
 """Stands in place of the twirl for circuits that another tool has run."""
 
+_TwirlState = tuple[bytes, bool]
+"""Whether each qubit's last gate was a two-qubit one, and whether the last moment had any."""
+
 
 def check_depth(depth: int, what: str) -> None:
     """Refuses a circuit that is too deep, before it is written out."""
@@ -43,16 +46,27 @@ def with_twirl_moments(moments: Sequence[Moment], twirl: str, identity: Moment) 
     if twirl != "merged":
         return list(moments)
     result: list[Moment] = []
-    exposed, after_pairs = np.zeros(len(identity.operation), dtype=bool), False
+    # A loop meets the same moment in the same state again and again, so each step is kept.
+    steps: dict[tuple[_TwirlState, bytes], tuple[list[Moment], _TwirlState]] = {}
+    state = bytes(len(identity.operation)), False
     for moment in moments:
-        if moment.takes_time:
-            if moment.is_two_qubit and (after_pairs or (exposed & moment.paired).any()):
-                result.append(_sparing(identity, moment))
-                exposed[:] = False
-            exposed = moment.paired | (exposed & ~moment.carriers)
-            after_pairs = moment.is_two_qubit
-        result.append(moment)
+        if (key := (state, moment.key)) not in steps:
+            steps[key] = _twirl_step(state, moment, identity)
+        added, state = steps[key]
+        result += [*added, moment]
     return result
+
+
+def _twirl_step(
+    state: _TwirlState, moment: Moment, identity: Moment
+) -> tuple[list[Moment], _TwirlState]:
+    """Returns what must come before a moment, and the state after it."""
+    if not moment.takes_time:
+        return [], state
+    exposed, after_pairs = np.frombuffer(state[0], bool), state[1]
+    needed = moment.is_two_qubit and (after_pairs or bool((exposed & moment.paired).any()))
+    exposed = moment.paired if needed else moment.paired | (exposed & ~moment.carriers)
+    return [_sparing(identity, moment)] if needed else [], (exposed.tobytes(), moment.is_two_qubit)
 
 
 def _sparing(identity: Moment, following: Moment) -> Moment:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from aces_cirq._device.operations import IDLE
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._model import channel_types
 from aces_cirq._model.model import Model, group_indices
+from aces_cirq._util.arrays import number_rows
 from aces_cirq._util.limits import MAX_GROUP_QUBITS
 
 READOUT = "readout"
@@ -25,6 +27,11 @@ class Assigned:
     name: np.ndarray
     qubits: np.ndarray
     context: np.ndarray
+
+    @functools.cached_property
+    def size(self) -> np.ndarray:
+        """Each channel's number of qubits."""
+        return (self.qubits >= 0).sum(axis=1)
 
 
 class Numbering(dict[str, int]):
@@ -56,7 +63,9 @@ class Assigner:
 
     def __init__(self, device: Device, model: Model) -> None:
         self._device, self._model = device, model
-        self._groups = group_indices(model, device)
+        groups = group_indices(model, device)
+        padded = [group + [-1] * (MAX_GROUP_QUBITS - len(group)) for group in groups]
+        self._groups = np.array(padded, int).reshape(-1, MAX_GROUP_QUBITS)
         self._each = np.arange(device.num_qubits)
         self._alone = _padded(self._each[:, None])
         self.names = Numbering(
@@ -73,27 +82,13 @@ class Assigner:
         """Returns the channels of the final measurement."""
         name = np.full(len(self._each), self.names[channel_types.MEASURE])
         qubits = self._alone.copy()
-        for group in self._groups:
-            self._join(name, qubits, group, [channel_types.MEASURE] * len(group))
+        self._join(name, qubits, self._groups)
         kept = name >= 0
         return self._with_crosstalk(Assigned(name[kept], qubits[kept], 0 * name[kept]), READOUT)
 
     def moment(self, moment: Moment, previous: Moment | None, layer: str) -> Assigned:
         """Returns the channels of a moment, which follows `previous` or else the preparation."""
-        table, waiting = moment.table, moment.waiting
-        name, qubits = table.name_number.take(moment.operation), self._alone.copy()
-        qubits[:, 1] = np.where(moment.paired, moment.partner, -1)
-        for group in self._groups:
-            inside = [q for q in group if name[q] >= 0 and moment.partner[q] in group]
-            inside.sort(key=lambda q: min(q, moment.partner[q]))
-            kinds = [table.names[name[q]] for q in inside]
-            active = [q for q in inside if not waiting[q]]
-            # An idle qubit joins a two-qubit gate as its spectator, but leaves a one-qubit gate
-            # alone: that is the case which the group is compared with.
-            if len(inside) > 1 and (len(active) > 1 or moment.paired[inside].any()):
-                self._join(name, qubits, inside, kinds)
-        kept = (name >= 0).nonzero()[0]
-        name, qubits = name.take(kept), qubits.take(kept, axis=0)
+        name, qubits = self._gates(moment)
         if self._model.context == "previous":
             context = self._after(previous, qubits)
         else:
@@ -101,14 +96,47 @@ class Assigner:
             context = np.full(len(name), self.contexts[text])
         return self._with_crosstalk(Assigned(name, qubits, context), layer)
 
-    def _join(
-        self, name: np.ndarray, qubits: np.ndarray, rows: list[int], kinds: list[str]
-    ) -> None:
-        """Replaces some channels by their joint channel."""
-        together = qubits[rows][qubits[rows] >= 0]
-        name[rows] = -1
-        name[rows[0]] = self.names[channel_types.JOIN.join(kinds)]
-        qubits[rows[0], : len(together)] = together
+    def without_context(self, moment: Moment) -> Assigned:
+        """Returns the channels of a moment, all with the empty context."""
+        name, qubits = self._gates(moment)
+        return self._with_crosstalk(Assigned(name, qubits, np.zeros_like(name)), "")
+
+    def _gates(self, moment: Moment) -> tuple[np.ndarray, np.ndarray]:
+        name, qubits = moment.table.name_number.take(moment.operation), self._alone.copy()
+        qubits[:, 1] = np.where(moment.paired, moment.partner, -1)
+        if len(self._groups):
+            self._join(name, qubits, self._acting_together(moment, name >= 0))
+        kept = (name >= 0).nonzero()[0]
+        return name.take(kept), qubits.take(kept, axis=0)
+
+    def _acting_together(self, moment: Moment, has_channel: np.ndarray) -> np.ndarray:
+        """Returns, for each joint channel, the first qubits of its gates, padded with -1."""
+        groups, partner = self._groups, moment.partner[self._groups]
+        inside = (groups >= 0) & has_channel[groups]
+        inside &= (partner[:, :, None] == groups[:, None]).any(axis=2)
+        active = (inside & ~moment.waiting[groups]).sum(axis=1)
+        # An idle qubit joins a two-qubit gate as its spectator, but leaves a one-qubit gate
+        # alone: that is the case which the group is compared with.
+        joint = (inside.sum(axis=1) > 1) & ((active > 1) | (inside & (partner != groups)).any(1))
+        order = np.argsort(np.where(inside, np.minimum(groups, partner), len(self._each)), axis=1)
+        return np.take_along_axis(np.where(inside, groups, -1), order, axis=1)[joint]
+
+    def _join(self, name: np.ndarray, qubits: np.ndarray, members: np.ndarray) -> None:
+        """Replaces the channels in each row of `members`, padded with -1, by their joint one."""
+        if not len(members):
+            return
+        texts, present = list(self.names), members >= 0
+        kinds = np.where(present, name[members], -1)
+        combination, first = number_rows(kinds)
+        joint = np.zeros(len(first), int)
+        for k in np.argsort(first):
+            text = channel_types.JOIN.join(texts[kind] for kind in kinds[first[k]] if kind >= 0)
+            joint[k] = self.names[text]
+        together = np.where(present[..., None], qubits[members], -1).reshape(len(members), -1)
+        order = np.argsort(together < 0, axis=1, kind="stable")[:, :MAX_GROUP_QUBITS]
+        name[members[present]] = -1
+        name[members[:, 0]] = joint[combination]
+        qubits[members[:, 0]] = np.take_along_axis(together, order, axis=1)
 
     def _after(self, previous: Moment | None, qubits: np.ndarray) -> np.ndarray:
         if previous is None:

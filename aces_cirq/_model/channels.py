@@ -9,18 +9,20 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from aces_cirq._device.device import Device
 from aces_cirq._device.operations import IDLE
 from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
 from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
 from aces_cirq._model.channel_types import ChannelType, channel_types
 from aces_cirq._model.model import Model
+from aces_cirq._model.slot_count import Stage, count_slots, most_slots
 from aces_cirq._pauli import algebra, batch, propagation
 from aces_cirq._pauli.stages import Program, Stages, compile_program
 from aces_cirq._util.arrays import number_rows, ranges, text_column
@@ -75,9 +77,7 @@ class Channels:
         # Other tools' circuits seldom repeat a moment, so their crosstalk is not told by layer.
         by_layer = model.context == "layer" or (model.crosstalk and circuits.twirl != UNTWIRLED)
         self.layers = layer_labels(circuits.moments) if by_layer else {}
-        assigner = Assigner(circuits.device, model)
-        self.stage_moments = [Moment.of(circuits.device, IDLE)] * 2
-        assigned = [assigner.preparation(), assigner.measurement()]
+        stages: list[Stage] = []
         stage_of: dict[tuple[int, int], int] = {}
         self._sequences = []
         for sequence in circuits.sequences:
@@ -89,10 +89,14 @@ class Channels:
                     moment = circuits.moments[pair[0]]
                     previous = circuits.moments[pair[1]] if pair[1] >= 0 else None
                     layer = self.layers[moment.layer_key] if by_layer else ""
-                    stage_of[pair] = len(assigned)
-                    assigned.append(assigner.moment(moment, previous, layer))
-                    self.stage_moments.append(moment)
+                    stage_of[pair] = 2 + len(stages)
+                    stages.append((moment, previous, layer))
             self._sequences.append(np.array([0, *map(stage_of.__getitem__, pairs), 1]))
+        check_size(circuits.device, model, stages)
+        assigner = Assigner(circuits.device, model)
+        assigned = [assigner.preparation(), assigner.measurement()]
+        assigned += itertools.starmap(assigner.moment, stages)
+        self.stage_moments = [Moment.of(circuits.device, IDLE)] * 2 + [each[0] for each in stages]
         self._number(assigned, list(assigner.names), list(assigner.contexts))
 
     def _number(self, assigned: list[Assigned], known: list[str], contexts: list[str]) -> None:
@@ -108,7 +112,6 @@ class Channels:
         self.qubits, self.context_number = qubits[first], context[first]
         self.size = (self.qubits >= 0).sum(axis=1)
         self.start = np.append(0, np.cumsum(4**self.size - 1))
-        check_parameters(int(self.start[-1]))
         edges = [*np.unique(name[first], return_index=True)[1].tolist(), len(first)]
         self.families = [
             Family(self.types[self.name[a]], slice(a, b), slice(*self.start[[a, b]].tolist()))
@@ -259,9 +262,11 @@ def _previous(sequence: list[int], circuits: Circuits) -> list[int]:
     return list(itertools.accumulate(sequence, latest, initial=-1))
 
 
-def check_parameters(count: int) -> None:
-    """Refuses a model that is too large to fit."""
-    if count > MAX_PARAMETERS:
+def check_size(device: Device, model: Model, stages: Sequence[Stage]) -> None:
+    """Refuses a model that is too large to fit, before any of its channels is built."""
+    if most_slots(device, len(stages)) <= MAX_PARAMETERS:
+        return
+    if (count := count_slots(device, model, stages, MAX_PARAMETERS)) > MAX_PARAMETERS:
         raise DesignError(
             f"The model has {count:,} eigenvalues or more, over the limit of {MAX_PARAMETERS:,}. "
             "Use layout.subset to take the chip in parts, or a model with fewer contexts or groups."

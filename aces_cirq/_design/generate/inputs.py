@@ -8,7 +8,7 @@ from aces_cirq._device.device import Device
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._model import channel_types
 from aces_cirq._model.assignment import Assigned, Assigner
-from aces_cirq._model.model import Model, changed
+from aces_cirq._model.model import Model
 from aces_cirq._pauli import batch
 
 
@@ -23,13 +23,13 @@ class Inputs:
         self._n = device.num_qubits
         self._by_layer = model.context != "gate" or model.crosstalk
         self.correlated = bool(model.groups) or model.crosstalk
-        self._assigner = Assigner(device, changed(model, context="gate"))
+        self._assigner = Assigner(device, model)
 
     def channels(self, moment: Moment | None) -> Assigned:
         """Returns a moment's channels, whatever their context."""
         if moment is None:
             return self._assigner.measurement()
-        return self._assigner.moment(moment, None, "")
+        return self._assigner.without_context(moment)
 
     def keys(self, moment: Moment) -> np.ndarray:
         """Returns a hash of each of a moment's channels."""
@@ -50,12 +50,18 @@ class Inputs:
             left = {k: rest for k, keys in left.items() if (rest := keys - left[best])}
         return sorted(chosen)
 
+    def count(self, moment: Moment) -> int:
+        """Returns how many inputs span a moment's channels, apart from crosstalk."""
+        channels = self.channels(moment)
+        size = channels.size[channels.name != self._assigner.names[channel_types.CROSSTALK]]
+        return int((4**size - 1).sum())
+
     def spanning(
         self, moment: Moment | None, focus: np.ndarray | None = None, crosstalk: bool = True
     ) -> batch.Paulis:
         """Returns every Pauli of each channel, or of the channels in the mask `focus`."""
         channels = self.channels(moment)
-        qubits, size = channels.qubits, (channels.qubits >= 0).sum(axis=1)
+        qubits, size = channels.qubits, channels.size
         between = channels.name == self._assigner.names[channel_types.CROSSTALK]
         wanted = ~between if focus is None else ~between & focus
         batches = [

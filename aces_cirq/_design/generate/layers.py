@@ -78,24 +78,24 @@ def _idle_layers(device: Device) -> list[Layer]:
 def _alone_layers(device: Device, groups: list[list[int]]) -> Iterator[Layer]:
     """Runs each one-qubit gate on one member of each group, while the other members idle."""
     n = device.num_qubits
+    grouped = np.isin(np.arange(n), list(itertools.chain(*groups)))
     for position in range(max(map(len, groups), default=0)):
         focus = np.zeros(n, dtype=bool)
         focus[[group[position] for group in groups if position < len(group)]] = True
-        resting = np.isin(np.arange(n), np.concatenate(groups)) & ~focus
         for gate in ONE_OF_EACH_CLASS:
-            yield Layer(Moment.of(device, np.where(resting, IDLE, gate)), "groups")
+            yield Layer(Moment.of(device, np.where(grouped & ~focus, IDLE, gate)), "groups")
 
 
 def _coupler_layers(device: Device, groups: list[list[int]]) -> Iterator[Layer]:
     """Runs each coupler inside a group alone, and each two together, unless a layer does so."""
     couplers = set(map(tuple, device.couplers.tolist()))
-    layers = [set(map(tuple, pairs.tolist())) for pairs in device.layers]
+    layers = [{q: (a, b) for a, b in pairs.tolist() for q in (a, b)} for pairs in device.layers]
     wanted = []
     for group in groups:
         inside = [pair for pair in itertools.combinations(group, 2) if pair in couplers]
         choices = [{pair} for pair in inside]
         choices += [{a, b} for a, b in itertools.combinations(inside, 2) if not set(a) & set(b)]
-        seen = [{pair for pair in layer if set(pair) & set(group)} for layer in layers]
+        seen = [{layer[q] for q in group if q in layer} for layer in layers]
         wanted.append([choice for choice in choices if choice not in seen])
     for together in itertools.zip_longest(*wanted):
         pairs = np.array(sorted(pair for choice in together if choice for pair in choice))

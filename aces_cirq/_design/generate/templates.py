@@ -17,11 +17,13 @@ import numpy as np
 from aces_cirq._design.generate.inputs import Inputs
 from aces_cirq._design.generate.layers import Layer, distinct
 from aces_cirq._device.device import Device
-from aces_cirq._device.operations import CLASSES, IDENTITY
+from aces_cirq._device.operations import CLASSES, IDENTITY, Operation
 from aces_cirq._experiment.circuits import with_twirl_moments
-from aces_cirq._experiment.flows import pull_back
+from aces_cirq._experiment.flows import check_rows, pull_back
 from aces_cirq._experiment.moments import Moment, stages_of
+from aces_cirq._model.channels import check_size
 from aces_cirq._model.model import Model
+from aces_cirq._model.slot_count import Stage
 from aces_cirq._pauli import batch
 from aces_cirq._pauli.stages import block_order
 
@@ -49,6 +51,14 @@ class Template:
     share: float
 
 
+def _mixes_crosstalk(operation: Operation) -> bool:
+    """Whether a qubit's Pauli may leave an operation as another, or on the other qubit."""
+    if operation.size < 2:
+        return operation.carries_twirl
+    image, letters = operation.action[0], np.arange(4)
+    return bool((image[4 * letters] // 4 != letters).any() or (image[letters] % 4 != letters).any())
+
+
 class Generator:
     """Lists the circuits of one design.
 
@@ -66,13 +76,11 @@ class Generator:
         rng: np.random.Generator,
     ) -> None:
         self._model, self._twirl, self._max_depth, self._rng = model, twirl, max_depth, rng
+        self._device = device
         self._inputs, self._plain = Inputs(device, model), Inputs(device, Model())
         identity = Moment.of(device, IDENTITY)
         if max_depth > 1 and any(self._needs_identity(layer.moment) for layer in layers):
             layers = distinct([*layers, Layer(identity)])
-        if model.context == "previous" or model.crosstalk:
-            # Every distinct moment is costly in these models, so only groups get auxiliary ones.
-            layers = [each for each in layers if each.purpose != "idles"]
         self._layers = layers
         self._main = [layer.moment for layer in layers if layer.purpose == "main"]
         self._seen = np.zeros(0, np.uint64)
@@ -83,16 +91,26 @@ class Generator:
 
     def templates(self, given: list[Moment]) -> Iterator[Template]:
         """Yields every circuit. `given` is the user's own circuit, or empty."""
+        successions = self._successions(given) if self._model.context == "previous" else []
+        self._check_size(successions)
         yield Template([], self._inputs.spanning(None), self._shallow(None))
-        repeated = []
         for layer in self._layers:
-            for template in self._single(layer):
-                repeated.append(template.moments)
-                yield template
+            yield from self._single(layer)
         if self._model.context == "previous":
-            yield from self._successions(given, repeated)
+            yield from self._in_succession(successions)
         else:
             yield from self._alternations(self._telling_pairs())
+
+    def _check_size(self, successions: list[tuple[Moment, Moment]]) -> None:
+        """Refuses a design that is over the limits, before any of its inputs is listed."""
+        label = {moment: str(k) for k, moment in enumerate(self.moments)}
+        stages: list[Stage] = [(moment, None, label[moment]) for moment in self.moments]
+        stages += [(second, first, label[second]) for first, second in successions]
+        check_size(self._device, self._model, stages)
+        rows = 0
+        for moment in self._main:
+            circuits = 1 + (self._repetitions(self._block(moment), self._max_depth) > 1)
+            check_rows(rows := rows + circuits * self._inputs.count(moment))
 
     def _shallow(self, moment: Moment | None) -> float:
         if self._max_depth > 1:
@@ -105,14 +123,24 @@ class Generator:
         bare = np.all([~moment.carriers for moment in block], axis=0)
         return self._twirl == "merged" and bool(bare.any())
 
+    def _block(self, moment: Moment) -> list[Moment]:
+        """Returns what is repeated to amplify one moment."""
+        return [moment, self._identity] if self._needs_identity(moment) else [moment]
+
+    def _ends_in_spare(self, block: list[Moment]) -> bool:
+        """Whether a block ends in I gates, whose last twirl the measurement can carry instead."""
+        return len(block) > 1 and block[-1] is self._identity
+
+    def _repetitions(self, block: list[Moment], depth: int) -> int:
+        return (depth + self._ends_in_spare(block)) // len(block)
+
     def _repeated(self, block: list[Moment], depth: int) -> list[Moment]:
         """Repeats a block as often as fits in `depth` while ending as the identity."""
+        if (count := self._repetitions(block, depth)) < 2:
+            return []
         order = block_order(stages_of(block), range(len(block)))
-        # A trailing moment of I gates is not needed: the measurement carries that twirl.
-        spare = len(block) > 1 and block[-1] is self._identity
-        count = (depth + spare) // len(block)
         count -= count % order if order and count >= order else 0
-        return (block * count)[: -1 if spare else None] if count > 1 else []
+        return (block * count)[: -1 if self._ends_in_spare(block) else None]
 
     def _single(self, layer: Layer) -> Iterator[Template]:
         """Runs one moment once, many times, and a few times to show a decay that is not even."""
@@ -123,18 +151,16 @@ class Generator:
         focus = None if main or model.context != "gate" or model.crosstalk else new
         if focus is not None and not focus.any():
             return
-        block = [moment, self._identity] if self._needs_identity(moment) else [moment]
+        block = self._block(moment)
         deep = self._repeated(block, self._max_depth)
         middle = self._repeated(block, max(self._max_depth // 4, 2 * len(block)))
         factor = 1 if main else _AUXILIARY
 
         # Crosstalk's inputs fit nine settings only where the circuit is the identity. That is
-        # enough for CZ and CX, but ISWAP swaps two couplers' terms, which depth one separates.
-        present = [moment.table[number] for number in np.unique(moment.operation)]
-        swaps_or_turns = any(
-            each.carries_twirl or (each.size == 2 and not each.is_controlled) for each in present
-        )
-        crosstalk = not (deep and moment.is_two_qubit) or swaps_or_turns
+        # enough for CZ and CX, but repeating ISWAP or ECR mixes terms, which depth one separates.
+        present = np.unique(moment.operation)
+        mixes = any(_mixes_crosstalk(moment.table[number]) for number in present)
+        crosstalk = not (deep and moment.is_two_qubit) or mixes
         inputs = self._inputs.spanning(moment, focus, crosstalk)
         yield Template([moment], inputs, factor * self._shallow(moment))
         if not deep:
@@ -173,12 +199,10 @@ class Generator:
             if moments := self._repeated(list(pair), self._max_depth):
                 yield Template(moments, self._plain.spanning(pair[0]), _ALTERNATING)
 
-    def _successions(self, given: list[Moment], run: list[Sequence[Moment]]) -> Iterator[Template]:
-        """Runs each moment once after each that comes before it, and both in turn where they can.
+    def _successions(self, given: list[Moment]) -> list[tuple[Moment, Moment]]:
+        """Returns each two moments that follow one another, and so have parameters as a pair.
 
-        Args:
-            given: the user's circuit. Without one, any main moment may follow any other.
-            run: the circuits so far, whose successions have parameters too.
+        Without a user's circuit, any main moment may follow any other.
         """
         if given:
             wanted = list(itertools.pairwise(self._by_key[moment.layer_key] for moment in given))
@@ -188,8 +212,16 @@ class Generator:
                 for a, b in itertools.product(self._main, repeat=2)
                 if len(with_twirl_moments([a, b], self._twirl, self._identity)) == 2
             ]
-        present = dict.fromkeys(pair for moments in run for pair in itertools.pairwise(moments))
-        pairs = dict.fromkeys(wanted) | present
+        return list(dict.fromkeys([*wanted, *self._repeated_successions()]))
+
+    def _repeated_successions(self) -> Iterator[tuple[Moment, Moment]]:
+        for block in map(self._block, self.moments):
+            if self._repetitions(block, self._max_depth) > 1:
+                yield from itertools.pairwise([*block, block[0]])
+
+    def _in_succession(self, successions: list[tuple[Moment, Moment]]) -> Iterator[Template]:
+        """Runs each moment once after each that comes before it, and both in turn if they can."""
+        pairs, present = dict.fromkeys(successions), set(self._repeated_successions())
         for first, second in pairs:
             # The inputs are those that arrive at the second moment as each of its Paulis.
             inputs = pull_back([first], self._inputs.spanning(second, crosstalk=False))
