@@ -195,15 +195,17 @@ class Gauge:
         typical = np.maximum(self._orbit_mean @ logs, 0) + rms(self._orbit_mean @ draws)
         # Where no gate tells them apart, as on a lone qubit, it all goes to readout.
         most = np.maximum(logs[self._readout], 0) + self._slack * rms(draws[self._readout])
-        width = np.maximum(free.T @ (most * read) / np.maximum(free.T @ read, 1), 1e-3)
+        width = np.maximum(
+            free.T @ (most * read) / np.maximum(free.T @ read, 1), thresholds.LEAST_WIDTH
+        )
         left = noise
-        for _ in range(2):
+        for _ in range(thresholds.GAUGE_ROUNDS):
             # Shot noise that a change of gauge absorbs is common to many rows, and says nothing
             # of which to trust. The second round leaves it out.
             weight = ~lost[owner] / (typical**2 + rms(left) ** 2 + _TINY**2)
             weighted = scale_rows(rows, weight).T.tocsr()
             normal = weighted @ rows
-            prior = np.maximum(0.1 / width**2, 1e-12 * normal.diagonal())
+            prior = np.maximum(thresholds.PRIOR_WEIGHT / width**2, 1e-12 * normal.diagonal())
             factor = splu((normal + sparse.diags_array(prior)).tocsc(), "MMD_AT_PLUS_A")
             following = factor.solve(weighted @ noise)
             left = noise - rows @ following
@@ -216,7 +218,7 @@ class Gauge:
         expected = rms(real - rows @ factor.solve(weighted @ real)) ** 2
         for alike in (size == 1, size > 1):
             share = weight[alike] @ excess[alike] / (weight[alike] @ expected[alike] or 1)
-            real[alike] *= np.sqrt(np.clip(share, 0, thresholds.MOST_ASYMMETRY))
+            real[alike] *= np.sqrt(max(share, 0))
         pull = weighted @ real + (prior * width / np.sqrt(3))[:, None] * rng.standard_normal(
             following.shape
         )

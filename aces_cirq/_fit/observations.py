@@ -22,7 +22,6 @@ from aces_cirq._util.errors import DataError
 
 _DRAWS = 16  # Of the solution's noise. A rough size is all that the weights need.
 _DECAY_RANGE = (-1, 30)  # Far beyond any signal, and far from overflow.
-_WORST_FLOOR = 0.01  # Keeps a gate of which nothing is known from counting as a broken one.
 
 
 def signal(data: Estimates) -> np.ndarray:
@@ -32,7 +31,8 @@ def signal(data: Estimates) -> np.ndarray:
 
 def as_measured(data: Estimates) -> Observations:
     """Returns the estimates that have signal, each weighted by its own error alone."""
-    variance = np.maximum(data.variance, data.shot_variance) + 4 / data.shots**2
+    rare = 4 * thresholds.FIRST_PSEUDO_FLIPS / data.shots**2
+    variance = np.maximum(data.variance, data.shot_variance) + rare
     used = signal(data) > thresholds.SIGNAL
     if not used.any():
         raise DataError(
@@ -104,7 +104,7 @@ def _plausible_noise(solution: Solution, draws: np.ndarray) -> np.ndarray:
     draws = problem.basis @ draws
     logs = solution.logs - problem.gauge.shift @ solution.gauge(draws).eta
     uncertainty = np.add.reduceat(rms(draws), channels.start[:-1]) / np.diff(channels.start)
-    least = np.minimum(thresholds.LEAST_RATE * uncertainty, _WORST_FLOOR) * ~channels.is_prep
+    least = thresholds.LEAST_RATE * uncertainty * ~channels.is_prep
     return physical_logs(channels, logs, least, thresholds.EVEN_SHARE)
 
 
@@ -117,15 +117,13 @@ def _covariance(
     physical, predicted = covariance.diagonal(), np.expm1(2 * forecast.decay) / shots
     rare = 4 * thresholds.PSEUDO_FLIPS * (np.exp(forecast.decay) / shots) ** 2
 
-    # Where that noise is a guess which the fit does not bear out, only the variance is known.
-    differs = np.abs(physical - predicted) > thresholds.AGREEMENT * predicted + rare
-    guessed = solution.meets_lost & (differs | solution.unpredicted)
-    unknown = guessed | forecast.self_evident | (physical > 1)
+    # The noise of a lost channel is only a guess, so of its estimates only the variance is known.
+    guessed = solution.meets_lost
+    unknown = guessed | forecast.self_evident | (physical > thresholds.MOST_VARIANCE)
     links = (np.diff(covariance.indptr) - 1) * guessed
     covariance = scale_both(covariance, 1.0 - unknown)
 
-    least = np.where(unknown, 1, thresholds.LEAST_VARIANCE) * predicted
-    extra = np.maximum(least - covariance.diagonal(), 0) + rare
+    extra = unknown * np.maximum(predicted, 0) + rare
     return scale_both(covariance + sparse.diags_array(extra, format="csr"), problem.scatter), links
 
 

@@ -28,7 +28,10 @@ def solve(problem: Problem) -> Solution:
 
 
 def _settled(variance: np.ndarray, before: np.ndarray) -> bool:
-    return bool(np.quantile(np.abs(np.log(variance / before)), 0.9) < thresholds.SETTLED)
+    return bool(
+        np.quantile(np.abs(np.log(variance / before)), thresholds.SETTLED_SHARE)
+        < thresholds.SETTLED
+    )
 
 
 def reweigh(solution: Solution, method: str) -> Solution:
@@ -36,6 +39,6 @@ def reweigh(solution: Solution, method: str) -> Solution:
     seen = solution.seen
     if method == "ols":
         # The paper takes the plain logarithm, of every estimate that has any signal.
-        seen = as_predicted(solution, least_signal=1)
+        seen = as_predicted(solution, least_signal=thresholds.OLS_SIGNAL)
         seen = dataclasses.replace(seen, b=-np.log(solution.problem.data.value[seen.used]))
     return solution if method == "gls" else Solution(solution.problem, seen, method)

@@ -1,4 +1,4 @@
-"""Every tuned number of the fit, with its reason. A test shows what goes wrong without each.
+"""Every tuned number of the fit, with its reason. A test shows the harm of an absurd value.
 
 Code reads them as `thresholds.NAME` when it runs, so that those tests can change them.
 """
@@ -25,31 +25,40 @@ LINEAR_RANGE = 5.0
 """Within this of its prediction, an estimate's logarithm is replaced by the unbiased tangent.
 Further out the prediction is wrong, and so would the tangent be."""
 
+OLS_SIGNAL = 1.0
+"""OLS takes every estimate that is expected this far above zero, to stay close to the paper's
+estimator, which takes all. Pure noise would bias it."""
+
 # How they are weighted.
 
 PSEUDO_FLIPS = 0.5
 """Flipped shots added to each estimate's variance, so that rare errors get finite weights."""
 
+FIRST_PSEUDO_FLIPS = 1.0
+"""The same for the first pass, which has only each estimate's own error. With many, that pass
+weighs good and poor estimates alike, and misleads the next."""
+
 EVEN_SHARE = 0.05
-"""The share of each gate's error that the weights spread over all its Paulis. A Pauli that seems
-never to occur would otherwise make two estimates seem perfectly correlated."""
+"""The share of each gate's error that the weights spread over all its Paulis, for those that have
+not been seen yet. A large share throws away the precision that lopsided noise allows."""
 
 LEAST_RATE = 0.1
-"""The weights take no gate to be better than this many times its own uncertainty."""
+"""The weights take no gate to be better than this many times its own uncertainty. Otherwise a gate
+that happens to show few errors gets too small an error bar."""
 
-LEAST_VARIANCE = 0.5
-"""The share of the variance that the fit predicts which an estimate keeps, however clean the
-nearest physical noise is."""
-
-AGREEMENT = 0.25
-"""Where data leave a channel open, the correlations of the nearest physical noise are trusted only
-if its variances are within this share of the fit's own."""
+MOST_VARIANCE = 1.0
+"""Where the nearest physical noise gives a logarithm more variance than this, the fit's own
+prediction is taken. A slight excess of noise would silence a good gate's very deep circuits."""
 
 MOST_PASSES = 3
 """Each pass takes its weights from the one before, and the first has only the estimates' own."""
 
 SETTLED = 0.15
-"""The passes end once nine variances in ten change by less than this share."""
+"""To save time, the passes end once the variances change by less than this share. Weights that have
+not settled raise false alarms."""
+
+SETTLED_SHARE = 0.9
+"""The share of the variances that must have settled."""
 
 # What is reported.
 
@@ -60,8 +69,8 @@ FALSE_DISCOVERY = 0.01
 """The expected share of false findings among the correlations that are called significant."""
 
 TOLERATED_EXCESS = 1.1
-"""The chi-squared per degree of freedom that still fits. The weights are no better than this, and
-a large chip would resolve their error."""
+"""The chi-squared per degree of freedom that still fits. It means error bars 5% too small, which
+harms nobody, and which a large chip would resolve."""
 
 CLEAR_SCATTER = 2.0
 """Where twirls scatter this many times as much as shots, each estimate is held against its own
@@ -82,11 +91,20 @@ WRONGLY_EXCLUDED = 0.01
 """The chance that shot noise makes one of a qubit's rates look negative enough to rule out the
 true gauge."""
 
-MOST_ASYMMETRY = 4.0
-"""The squared difference of two rates that are not negative, over their squared mean, at most."""
-
 PATH_STEPS = 8
 """A bound on one rate of preparation passes through at most this many gates to another."""
+
+LEAST_WIDTH = 1e-3
+"""Preparation is taken to be no worse than a qubit's readout, or than this log-eigenvalue where
+readout is perfect or was not measured."""
+
+PRIOR_WEIGHT = 0.1
+"""How hard that bound pulls preparation error towards zero. It must decide where no gate can, as on
+a dead qubit, and yield everywhere else."""
+
+GAUGE_ROUNDS = 2
+"""The first round shows which shot noise is common to many gates, and the second weighs without it.
+Only then do clean gates count for more than lopsided ones."""
 
 # Circuits that were not twirled.
 
