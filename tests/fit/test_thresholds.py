@@ -332,7 +332,7 @@ def few_circuits_give_honest_error_bars():
     results = [benchmarking.fit(*coherent_counts(seed, repeats=4)) for seed in range(10)]
     cz = pd.DataFrame([benchmarking.row(result, "CZ") for result in results])
     z = (cz.error_rate - benchmarking.TwoQubits().cz_error) / cz.std_error
-    assert truth.rms(z) < 1.7  # As in the tests of fit_counts: these errors have a long tail.
+    assert truth.rms(z) < 1 + 1 / np.sqrt(2 * len(z))
 
 
 SLOW = {gates_with_few_errors_are_not_taken_for_perfect, few_circuits_give_honest_error_bars}
