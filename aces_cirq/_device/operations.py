@@ -108,12 +108,6 @@ class Operation:
         return self.size == 2 and two_qubit_gates.reverse(self.tableau) != self.tableau
 
     @functools.cached_property
-    def is_controlled(self) -> bool:
-        """Whether, like CZ and CX, it undoes itself and leaves a Pauli on each qubit in place."""
-        kept = self.action[0] == np.arange(16)
-        return bool(self.order == 2 and kept[1:4].any() and kept[4::4].any())
-
-    @functools.cached_property
     def stim_gates(self) -> tuple[tuple[str, tuple[int, ...]], ...]:
         """Its ideal action as Stim's gates, each with positions among the operation's qubits."""
         if name := _stim_names().get(str(self.tableau)):

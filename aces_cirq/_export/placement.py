@@ -108,12 +108,18 @@ class LearnedChannels:
 
     @functools.cached_property
     def _contexts(self) -> dict[tuple[str, str], list[np.ndarray]]:
-        found = collections.defaultdict(list)
+        """The logs of each gate in each context. One that never ran alone has its group's part."""
+        alone, in_groups = collections.defaultdict(list), collections.defaultdict(list)
         for (name, label, _), channel in self._source.index.items():
-            logs = self._logs[self._source.slots_of(channel)]
-            if not np.isnan(logs).any():
-                found[name, label].append(logs)
-        return dict(found)
+            logs, kind = self._logs[self._source.slots_of(channel)], self._source.type_of(channel)
+            if np.isnan(logs).any():
+                continue
+            alone[name, label].append(logs)
+            for member, span in kind.members if kind.is_joint else ():
+                others = np.delete(algebra.letters(kind.size), span, axis=1)
+                part = logs[~others.any(axis=1)]
+                in_groups[member.name, " ".join(label.split()[span])].append(part)
+        return dict(in_groups | alone)
 
     def _mean_of_contexts(self, kind: ChannelType, label: str) -> np.ndarray:
         if (kind.name, label) in self._contexts:

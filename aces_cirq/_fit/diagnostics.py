@@ -91,13 +91,14 @@ def misfit(solution: Solution, draws: np.ndarray, also_fitted: int = 0) -> Misfi
     left *= freedom / (left.sum() or 1)
 
     squares = solution.residuals**2 / noise.diagonal()
-    shared, own = problem.scatter[used] ** 2, problem.data.overdispersion[used]
+    shared, own = solution.seen.overdispersion, problem.data.overdispersion[used]
     squares /= np.where(shared > thresholds.CLEAR_SCATTER, np.maximum(own / shared, 1), 1)
-    # An estimate that rests on a few rare events has heavier tails than a normal variable.
+    # An estimate that rests on a few rare events or twirls has heavier tails than a normal one.
     step = 4 * solution.weighting.transform.diagonal() * np.exp(solution.seen.b)
     step /= problem.data.shots[used]
     overlap = (noise * noise).sum(axis=1) / noise.diagonal() ** 2 + solution.seen.unknown_links
-    variance = left * (2 * overlap + np.minimum(step**2, 4))
+    tails = np.minimum(step**2, 4) + thresholds.SCATTER_KURTOSIS * (1 - 1 / shared) ** 2
+    variance = left * (2 * overlap + tails)
     subjects = problem.subjects[np.flatnonzero(used)].T
     total, mean = subjects @ squares, subjects @ left
     overall = _tail(squares.sum(), np.array(freedom, float), variance.sum())

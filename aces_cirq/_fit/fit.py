@@ -18,7 +18,7 @@ from aces_cirq._fit.problem import Problem
 from aces_cirq._fit.queries import FittedNoise, draw_count
 from aces_cirq._fit.solution import Solution
 from aces_cirq._fit.solve import reweigh, solve
-from aces_cirq._fit.untwirled import Allowance, allow_for_no_twirl
+from aces_cirq._fit.untwirled import Allowance, allow_for_no_twirl, pulls
 from aces_cirq._linalg.cholesky import single_threaded
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.weighting import METHODS
@@ -109,7 +109,8 @@ def run(
         drift = diagnostics.drift(gls, misfit)
         solution = reweigh(gls, method)
         draws = draws if solution is gls else solution.system.draws(count)
-        fitted = FittedNoise(solution, draws, misfit.inflation, allowance.nuisance)
+        moved = pulls(solution) if untwirled else None
+        fitted = FittedNoise(solution, draws, misfit.inflation, allowance.nuisance, moved)
         bar.update()
 
         gates = GateTables(fitted, truncate=method == "ols" and prep == "ideal")

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from aces_cirq._data.matching import Estimates
-from aces_cirq._fit import thresholds
+from aces_cirq._fit import scatter, thresholds
 from aces_cirq._fit.problem import Problem
 from aces_cirq._fit.solution import Observations, Solution
 from aces_cirq._linalg.least_squares import scale_both
@@ -44,20 +44,27 @@ def as_measured(data: Estimates) -> Observations:
     return Observations(used, -np.log(value), covariance)
 
 
-def as_predicted(solution: Solution, least_signal: float | None = None) -> Observations:
-    """Returns the estimates in which a solution expects signal, weighted as it predicts."""
+def as_predicted(solution: Solution, *, as_in_paper: bool = False) -> Observations:
+    """Returns the estimates in which a solution expects signal, weighted as it predicts.
+
+    The paper takes the plain logarithm, of every positive estimate that has any signal.
+    """
     data, draws = solution.problem.data, solution.system.draws(_DRAWS)
-    forecast = _forecast(solution, draws, least_signal or thresholds.SIGNAL)
+    least_signal = thresholds.OLS_SIGNAL if as_in_paper else thresholds.SIGNAL
+    forecast = _forecast(solution, draws, least_signal)
     covariance, unknown_links = _covariance(solution, forecast, _plausible_noise(solution, draws))
 
     # The logarithm of a noisy value is biased, and its tangent at the prediction is not.
     step = 1 - data.value * np.exp(forecast.decay)
     near = np.abs(step) < thresholds.LINEAR_RANGE * np.sqrt(covariance.diagonal())
-    used = _chosen(solution, forecast, near)
-    b = np.where(near[used], (forecast.decay + step)[used], -np.log(data.value[used]))
+    used = _chosen(solution, forecast, near & (data.value > 0) if as_in_paper else near)
+    b, plain = forecast.decay + step, used & (as_in_paper | ~near) & (data.value > 0)
+    b[plain] = -np.log(data.value[plain])
     if not used.all():
         covariance = covariance[np.flatnonzero(used)][:, np.flatnonzero(used)]
-    return Observations(used, b, covariance, unknown_links[used])
+    return Observations(
+        used, b[used], covariance, unknown_links[used], forecast.overdispersion[used]
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,12 +73,14 @@ class _Forecast:
 
     Attributes:
         decay: -log of its value.
+        overdispersion: its variance over that of its shots.
         has_signal: whether that is safely above the noise.
         self_evident: whether the prediction is too vague to tell, and its own value shows signal.
             That is so for a gate's only deep estimate. `decay` then comes from its own value.
     """
 
     decay: np.ndarray
+    overdispersion: np.ndarray
     has_signal: np.ndarray
     self_evident: np.ndarray
 
@@ -80,14 +89,16 @@ def _forecast(solution: Solution, draws: np.ndarray, least_signal: float) -> _Fo
     problem, data = solution.problem, solution.problem.data
     decay = np.clip(problem.matrix @ solution.x, *_DECAY_RANGE)
     margin = thresholds.PREDICTION_MARGIN * rms(problem.matrix @ draws)
-    # The decay at which an estimate stands one standard error above zero.
-    noise_level = np.log(np.sqrt(data.shots) / problem.scatter)
+    overdispersion = 1 + scatter.variance(problem, decay) * np.exp(-2 * decay) / data.shot_variance
+    # The decay at which an estimate stands one standard error of its shots above zero. Scatter
+    # does not count against it: many scattered estimates of one decay are good together.
+    noise_level = np.log(data.shots) / 2
     has_signal = decay + margin < noise_level - np.log(least_signal)
     may_have_signal = decay - margin < noise_level - np.log(thresholds.SIGNAL)
-    vaguer_than_data = margin * data.value > np.sqrt(data.shot_variance)
+    vaguer_than_data = margin * data.value > np.sqrt(overdispersion * data.shot_variance)
     self_evident = ~has_signal & may_have_signal & vaguer_than_data & _shows_signal(problem)
     decay[self_evident] = -np.log(data.value[self_evident])
-    return _Forecast(decay, has_signal, self_evident)
+    return _Forecast(decay, overdispersion, has_signal, self_evident)
 
 
 def _shows_signal(problem: Problem) -> np.ndarray:
@@ -124,13 +135,17 @@ def _covariance(
     covariance = scale_both(covariance, 1.0 - unknown)
 
     extra = unknown * np.maximum(predicted, 0) + rare
-    return scale_both(covariance + sparse.diags_array(extra, format="csr"), problem.scatter), links
+    covariance += sparse.diags_array(extra, format="csr")
+    if (forecast.overdispersion > 1).any():
+        shot_noise = problem.data.shot_variance * np.exp(2 * forecast.decay)
+        covariance += scatter.covariance(problem, (forecast.overdispersion - 1) * shot_noise)
+    return covariance, links
 
 
 def _chosen(solution: Solution, forecast: _Forecast, near: np.ndarray) -> np.ndarray:
     """Returns which estimates to use, given whether each is near its prediction."""
     data = solution.problem.data
-    has_logarithm = (data.value > 0) & (near | (signal(data) > thresholds.SIGNAL))
+    has_logarithm = near | (signal(data) > thresholds.SIGNAL)
     used = forecast.self_evident | (forecast.has_signal & has_logarithm)
     # What a lost channel's only estimates predict is just themselves, so the first choice stands.
     open_path = solution.problem.matrix @ solution.system.undetermined > 0

@@ -60,7 +60,6 @@ class Problem:
         """Returns the problem with other values and variances for the same readings."""
         other = copy.copy(self)
         other.data = data
-        vars(other).pop("scatter", None)
         return other
 
     @functools.cached_property
@@ -94,12 +93,7 @@ class Problem:
         return np.unique(circuit * len(self.channels) + self.subject, return_inverse=True)[1]
 
     @functools.cached_property
-    def scatter(self) -> np.ndarray:
-        """Each estimate's standard error over its shot noise. Coherent errors raise it above 1.
-
-        A standard error from a few twirls is noisy, and tends to be small when its estimate is
-        high. So peers share the ratio of their sums.
-        """
-        data, peers = self.data, self.peers
-        ratio = np.bincount(peers, data.variance) / np.bincount(peers, data.shot_variance)
-        return np.sqrt(np.maximum(ratio, 1))[peers]
+    def subject_repeats(self) -> np.ndarray:
+        """How often each estimate's flow meets its `subject`."""
+        meetings = self.equations.visits @ self.channels.membership
+        return meetings[self.data.readings.flow, self.subject].astype(float)

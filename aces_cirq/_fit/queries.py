@@ -39,6 +39,8 @@ class FittedNoise:
         draws: (columns, draws) of its noise.
         inflation: each channel's factor on its error bars, above 1 where the model fits badly.
         nuisance: (slots, k) how one standard error of each of k other unknowns would move it.
+        pulls: (slots, k) how k independent parts of the data moved it. No error bar is smaller than
+            these show.
 
     Attributes:
         logs: the log-eigenvalues. Only what `determines` accepts of them means anything.
@@ -53,11 +55,12 @@ class FittedNoise:
         draws: np.ndarray,
         inflation: np.ndarray,
         nuisance: np.ndarray | None = None,
+        pulls: np.ndarray | None = None,
     ) -> None:
         problem = solution.problem
         self.solution, self.channels, self.gauge = solution, problem.channels, problem.gauge
         self.draws, self._inflation = problem.basis @ draws, inflation[self.channels.of_slot]
-        self._nuisance = nuisance
+        self._nuisance, self._pulls = nuisance, pulls
         self.choice = solution.gauge(self.draws) if problem.fit_prep else None
         self.reported = problem.active & (problem.fit_prep | ~self.channels.is_prep)
         self.logs, self._unread = solution.logs, np.zeros(self.channels.num_slots, bool)
@@ -94,6 +97,10 @@ class FittedNoise:
         system, size = self.solution.system, abs(slopes)
         variances = system.local_variances if local else system.variances
         variance = variances(slopes @ self.solution.problem.basis)
+        widening = (size @ self._inflation / np.maximum(size.sum(axis=1), 1e-300)) ** 2
+        if self._pulls is not None:
+            seen = _variance_seen(slopes @ self._pulls)
+            variance = np.maximum(variance, seen / np.maximum(widening, 1))
         if self.choice is not None:
             # The gauge moves with the same shot noise. Draws give the ratio by which that changes
             # the variance, which is exactly 1 for what does not depend on the gauge.
@@ -101,7 +108,14 @@ class FittedNoise:
             after, before = rms(before - shift @ self.choice.draws) ** 2, rms(before) ** 2
             variance = np.divide(after * variance, before, out=after, where=before > 0)
             variance += rms(shift @ self.choice.spread) ** 2
-        variance *= (size @ self._inflation / np.maximum(size.sum(axis=1), 1e-300)) ** 2
+        variance *= widening
         if self._nuisance is not None:
             variance += ((slopes @ self._nuisance) ** 2).sum(axis=1)
         return np.sqrt(variance)
+
+
+def _variance_seen(pulls: np.ndarray) -> np.ndarray:
+    """Returns each row's sum of squares, widened to Student's t where a few terms make it up."""
+    total = (pulls**2).sum(axis=1)
+    per_freedom = (pulls**4).sum(axis=1) / np.maximum(3 * total**2, 1e-300)
+    return total * (1 + (1.96**2 + 1) / 2 * per_freedom)

@@ -24,12 +24,14 @@ class Observations:
         covariance: that of `b`.
         unknown_links: how many others each is correlated with by an amount that is not known, and
             that `covariance` takes for zero.
+        overdispersion: the variance that each is given, over that of its shots.
     """
 
     used: np.ndarray
     b: np.ndarray
     covariance: sparse.csr_array
     unknown_links: np.ndarray | int = 0
+    overdispersion: np.ndarray | float = 1.0
 
 
 class Solution:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 
 from aces_cirq._fit import thresholds
@@ -36,9 +34,7 @@ def _settled(variance: np.ndarray, before: np.ndarray) -> bool:
 
 def reweigh(solution: Solution, method: str) -> Solution:
     """Returns any estimator's solution, given that of GLS."""
-    seen = solution.seen
-    if method == "ols":
-        # The paper takes the plain logarithm, of every estimate that has any signal.
-        seen = as_predicted(solution, least_signal=thresholds.OLS_SIGNAL)
-        seen = dataclasses.replace(seen, b=-np.log(solution.problem.data.value[seen.used]))
-    return solution if method == "gls" else Solution(solution.problem, seen, method)
+    if method == "gls":
+        return solution
+    seen = as_predicted(solution, as_in_paper=True) if method == "ols" else solution.seen
+    return Solution(solution.problem, seen, method)

@@ -50,6 +50,17 @@ MOST_VARIANCE = 1.0
 """Where the nearest physical noise gives a logarithm more variance than this, the fit's own
 prediction is taken. A slight excess of noise would silence a good gate's very deep circuits."""
 
+POOLED_DEPTHS = 4.0
+"""A gate's estimates share their scatter over this range of depths. In a narrower one the weights
+follow the luck of the twirls. Over a wider one scatter does not grow in one way."""
+
+MOST_POOLED = 10.0
+"""An estimate's own variance is at most this many times what it is given, whatever its pool's."""
+
+SHARED_SCATTER = 0.65
+"""The correlation of scatter among one gate's estimates in one setting. A small rotation scatters
+two of the three alike, which makes it a half. A large one moves all three."""
+
 MOST_PASSES = 3
 """Each pass takes its weights from the one before, and the first has only the estimates' own."""
 
@@ -75,6 +86,10 @@ harms nobody, and which a large chip would resolve."""
 CLEAR_SCATTER = 2.0
 """Where twirls scatter this many times as much as shots, each estimate is held against its own
 scatter: coherent errors scatter some far more than their peers, which is no misfit."""
+
+SCATTER_KURTOSIS = 6.0
+"""The excess kurtosis of scatter over two twirls, each of which loses the square of a normal angle.
+Taken for normal, it would reject the model on sound runs with few twirls."""
 
 WIDENED_BELOW = 0.05
 """In a bad fit, a gate's error bars are widened if its own p-value is below this."""

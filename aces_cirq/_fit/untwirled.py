@@ -17,6 +17,7 @@ from aces_cirq._device.operations import CLIFFORDS, IDENTITY, one_qubit_products
 from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._fit import thresholds
 from aces_cirq._fit.problem import Problem
+from aces_cirq._fit.queries import draw_count
 from aces_cirq._fit.solution import Solution
 from aces_cirq._fit.solve import solve
 from aces_cirq._pauli import batch
@@ -73,6 +74,20 @@ def allow_for_no_twirl(problem: Problem) -> tuple[Problem, Allowance]:
         )
     nuisance = readout.influence(solve(problem))
     return problem, Allowance(int(readout.two_sided.sum()), nuisance, tuple(messages))
+
+
+def pulls(solution: Solution) -> np.ndarray:
+    """Returns (slots, k): how far the residuals of each circuit pull a solution.
+
+    Their squares add up to its variance, whatever moves a circuit's qubits together, as noise that
+    changes with time does. Circuits beyond the first k share a column, with random signs.
+    """
+    system, setting = solution.system, solution.problem.data.readings.setting[solution.seen.used]
+    circuit = np.unique(setting, return_inverse=True)[1]
+    signs = np.random.default_rng(0).choice([-1, 1], circuit.max() + 1)
+    place = np.arange(len(circuit)), circuit % draw_count(len(solution.x))
+    residuals = sparse.csr_array((signs[circuit] * solution.residuals, place))
+    return solution.problem.basis @ system.solve_normal((system.matrix.T @ residuals).toarray())
 
 
 def _exact_mirrors(circuits: Circuits) -> list[int]:
@@ -180,7 +195,7 @@ def _scatter_factors(solution: Solution) -> tuple[np.ndarray, bool]:
 
     Coherent errors add up differently in each circuit, which scatters its decay by a fixed share
     of the gates' part in it. That share is chosen, for one- and for two-qubit gates, so that like
-    circuits agree among themselves (Paule and Mandel's estimator). Whether they agree with the
+    circuits agree among themselves (restricted maximum likelihood). Whether they agree with the
     model is then still a test.
     """
     problem, channels, data = solution.problem, solution.problem.channels, solution.problem.data
@@ -222,8 +237,11 @@ def _scatter_share(
 
     def excess(share: float) -> float:
         weight = 1 / (shot_noise + (share * loss) ** 2)
-        mean = np.bincount(alike, weight * residual) / np.bincount(alike, weight)
-        return float(weight @ (residual - mean[alike]) ** 2 - freedom)
+        part = weight / np.bincount(alike, weight)[alike]
+        mean = np.bincount(alike, part * residual)[alike]
+        # Shallow circuits have little to scatter, and their shot noise would drown the rest.
+        telling = weight * loss**2
+        return float(telling @ (weight * (residual - mean) ** 2 - (1 - part)))
 
     if excess(0) <= 0 or excess(_MOST_SCATTER) >= 0:
         return 0.0 if excess(0) <= 0 else _MOST_SCATTER

@@ -285,6 +285,19 @@ def test_error_bars_allow_for_the_scatter_that_coherent_errors_cause():
     assert sum(not result.diagnostics.model_fits for result in results) <= 1
 
 
+def test_error_bars_allow_for_noise_that_changes_on_all_pairs_at_once():
+    rng, pairs = np.random.default_rng(0), [(q, q + 1) for q in range(0, 12, 2)]
+    circuits = experiment(rng, (1, 12), 8, pairs=pairs, qubits=12)
+    rates = 0.01 * np.resize([0.7, 1.3], len(circuits))
+    counts = [
+        depolarized(circuit, 1000, seed, two=lambda a, b, rate=rate: rate)
+        for seed, (circuit, rate) in enumerate(zip(circuits, rates, strict=True))
+    ]
+    cz = row(fit(circuits, counts, aces.Model(tie=["qubits", "gates", "paulis"])), "CZ")
+    # Eight deep circuits, each 0.003 off the mean. The six pairs do not make them 48.
+    assert 0.8 < cz.std_error / (0.003 / 8**0.5) < 1.5
+
+
 def test_an_exact_mirror_and_a_lack_of_like_circuits_are_pointed_out():
     said = messages(on_device(TwoQubits(), 0, shots=100, repeats=1, exact=True))
     assert "undoes the first gate for gate" in said and "Too few circuits are of like depth" in said

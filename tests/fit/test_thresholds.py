@@ -5,12 +5,14 @@ value must break. Data are made once, and only the fit is run again.
 """
 
 import functools
+import warnings
 
 import benchmarking
 import cirq
 import numpy as np
 import pandas as pd
 import pytest
+import transmons
 import truth
 from learned import quiet_fit
 
@@ -98,6 +100,22 @@ def uneven_scatter_run():
     scattered = (estimates.eigenvalue + rng.normal(0, extra)).clip(-1, 1)
     errors = np.hypot(estimates.std_error, extra)
     return design, noise, estimates.assign(eigenvalue=scattered, std_error=errors)
+
+
+@functools.cache
+def few_deep_twirls():
+    """Coherent errors scatter these twirls far more than shots do. Each run has a new chip."""
+    default = aces.make_design(pair := aces.load_layout("grid_1x2"))
+    prior = aces.PauliNoise.depolarizing(default, one_qubit=5e-4, two_qubit=5e-3, readout=0.015)
+    design = aces.optimize_design(
+        default, prior, objective="totals", max_settings=60, max_depth=128
+    )
+    chips = [transmons.willow_like(pair.qubits, chip=k, seed=k, angles=1.5) for k in range(40)]
+    with warnings.catch_warnings(action="ignore", category=aces.AcesWarning):
+        return [
+            (design, chip, aces.collect(design, chip, shots=2 * 10**6, twirls=4, seed=k))
+            for k, chip in enumerate(chips)
+        ]
 
 
 @functools.cache
@@ -232,6 +250,26 @@ def very_deep_circuits_of_good_gates_count():
     assert truth.rms(table.error_rate - table.true) < 5e-5
 
 
+def few_deep_twirls_give_honest_error_bars_and_no_alarm():
+    z = []
+    for run in few_deep_twirls():
+        assert (result := fitted(run)).diagnostics.model_fits
+        z += list(transmons.gates_with_truth(result, run[1]).query("gate == 'CZ'").z)
+    # A mean of 24 squared angles is skewed, and that alone takes about 0.3 off the mean z.
+    assert np.mean(z) > -0.7 and 0.75 < np.std(z) < 1.25
+
+
+def an_estimate_that_owns_to_a_wide_error_bar_does_no_harm():
+    design = line_design(2)
+    noise = aces.PauliNoise.depolarizing(design, one_qubit=5e-4, two_qubit=5e-3, readout=0.015)
+    estimates = aces.simulate(design, noise, shots=10**7, seed=0)
+    deepest = quiet_fit(design, estimates).residuals.query("gate == 'CZ'").depth.idxmax()
+    estimates.loc[deepest, "std_error"] = 0.1
+    estimates.loc[deepest, "eigenvalue"] -= 0.1
+    (cz,) = quiet_fit(design, estimates).gates.query("gate == 'CZ'").itertuples()
+    assert abs(cz.error_rate - 5e-3) < 3 * cz.std_error < 5e-4
+
+
 # Checks of what is reported.
 
 
@@ -335,7 +373,11 @@ def few_circuits_give_honest_error_bars():
     assert truth.rms(z) < 1 + 1 / np.sqrt(2 * len(z))
 
 
-SLOW = {gates_with_few_errors_are_not_taken_for_perfect, few_circuits_give_honest_error_bars}
+SLOW = {
+    gates_with_few_errors_are_not_taken_for_perfect,
+    few_circuits_give_honest_error_bars,
+    few_deep_twirls_give_honest_error_bars_and_no_alarm,
+}
 
 PINS = {
     "SIGNAL": {
@@ -373,6 +415,15 @@ PINS = {
         0: lopsided_noise_sharpens_the_pauli_errors,
         HUGE: very_deep_circuits_of_good_gates_count,
     },
+    "POOLED_DEPTHS": dict.fromkeys(
+        [1.001, HUGE], few_deep_twirls_give_honest_error_bars_and_no_alarm
+    ),
+    "MOST_POOLED": {
+        1: few_deep_twirls_give_honest_error_bars_and_no_alarm,
+        HUGE: an_estimate_that_owns_to_a_wide_error_bar_does_no_harm,
+    },
+    "SHARED_SCATTER": {0: few_deep_twirls_give_honest_error_bars_and_no_alarm},
+    "SCATTER_KURTOSIS": {0: few_deep_twirls_give_honest_error_bars_and_no_alarm},
     "MOST_PASSES": {0: many_faint_estimates_add_up_without_bias, 1: few_shots_raise_no_alarm},
     "SETTLED": {HUGE: few_shots_raise_no_alarm},
     "SETTLED_SHARE": {0: few_shots_raise_no_alarm},

@@ -1,0 +1,56 @@
+"""Prints the table of docs/method.md on error bars under coherent error and leakage.
+
+    python benchmarks/error_bars.py [RUNS [DESIGN ...]]
+
+Each run is on a new three-level 2x2 chip, with its own angles.
+"""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+import aces_cirq as aces
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import transmons
+import truth
+
+SHOTS = 2_400_000
+TWIRLS = (2, 4, 8, 32)
+
+
+def make(name: str) -> aces.Design:
+    design = aces.make_design(aces.load_layout("grid_2x2"))
+    if name == "default":
+        return design
+    prior = aces.PauliNoise.depolarizing(design, one_qubit=0.0005, two_qubit=0.005, readout=0.015)
+    return aces.optimize_design(design, prior, objective=name, max_settings=100, seed=0)
+
+
+def cell(design: aces.Design, twirls: int, runs: int) -> str:
+    tables, alarms = [], 0
+    for seed in range(runs):
+        device = transmons.willow_like(chip=seed, seed=seed)
+        estimates = aces.collect(design, device, shots=SHOTS, twirls=twirls, seed=seed)
+        result = aces.fit(design, estimates)
+        tables.append(transmons.gates_with_truth(result, device))
+        alarms += result.diagnostics.model_fits is False or result.diagnostics.drifted is True
+    table = pd.concat(tables)
+    cz, rest = table.query("gate == 'CZ'"), table.query("gate != 'CZ'")
+    miss = cz.error_rate / cz.true - 1
+    figures = [miss.mean(), truth.rms(miss), *((x.z.abs() < 1.96).mean() for x in (cz, rest))]
+    return "{:+.1%} | {:.1%} | {:.0%} | {:.0%}".format(*figures) + f" | {alarms}"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", aces.AcesWarning)
+    print("| Design | Twirls | CZ bias | CZ rms | CZ coverage | One-qubit coverage | Alarms |")
+    for name in sys.argv[2:] or ["default", "totals", "eigenvalues"]:
+        design = make(name)
+        for twirls in TWIRLS:
+            figures = cell(design, twirls, int(sys.argv[1]) if sys.argv[1:] else 40)
+            print(f"| {name} | {twirls} | {figures} |", flush=True)
