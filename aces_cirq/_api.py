@@ -159,6 +159,7 @@ def characterize(
     max_depth: int = DEFAULT_MAX_DEPTH,
     twirls: int = 32,
     run_dir: str | os.PathLike[str] | None = None,
+    max_duration_ns: float | None = None,
     method: str = "gls",
     prep: str = "fit",
 ) -> Result:
@@ -170,7 +171,8 @@ def characterize(
         shots: The total budget, which is never exceeded.
         seed: Seeds the design, the twirls and the order of the run.
         model, circuit, twirl, max_depth: As in `make_design`.
-        twirls, run_dir: As in `collect`. With `run_dir`, the same call resumes a broken run.
+        twirls, run_dir, max_duration_ns: As in `collect`. With `run_dir`, the same call resumes a
+            broken run.
         method, prep: As in `fit`.
 
     Raises:
@@ -183,5 +185,13 @@ def characterize(
     design = make_design(
         layout, model=model, circuit=circuit, twirl=twirl, max_depth=max_depth, seed=seed or 0
     )
-    estimates = collect(design, sampler, shots=shots, twirls=twirls, seed=seed, run_dir=run_dir)
+    estimates = collect(
+        design,
+        sampler,
+        shots=shots,
+        twirls=twirls,
+        seed=seed,
+        run_dir=run_dir,
+        max_duration_ns=max_duration_ns,
+    )
     return fit(design, estimates, method=method, prep=prep)

@@ -82,7 +82,7 @@ class Device(cirq.Sampler):
             gate drives that pair.
         prep: The probability that a qubit starts in 1: one number, or one for each qubit.
         readout: The probabilities of misreading a 0 and a 1: one pair, or one for each qubit.
-        drift: All gate errors are multiplied by 1 + drift * (jobs run so far).
+        drift: All gate errors are multiplied by 1 + drift * (circuits of earlier jobs) / 32.
         seed: For the shots.
     """
 
@@ -105,7 +105,7 @@ class Device(cirq.Sampler):
         self.prep = np.broadcast_to(prep, len(self.qubits))
         self.readout = np.broadcast_to(readout, (len(self.qubits), 2))
         self.drift, self.rng = drift, np.random.default_rng(seed)
-        self.jobs = self.shots = 0
+        self.jobs = self.circuits = self.shots = 0
         self._matrices = {}
 
     def pauli_errors(self, *qubits):
@@ -134,6 +134,7 @@ class Device(cirq.Sampler):
             records = {measurement.gate.key: bits[:, None]}
             results.append(cirq.ResultDict(params=resolver, records=records))
         self.jobs += 1
+        self.circuits += len(results)
         self.shots += repetitions * len(results)
         if self.drift:
             self._matrices.clear()
@@ -168,7 +169,9 @@ class Device(cirq.Sampler):
 
     def _matrix(self, error, size):
         if (id(error), size) not in self._matrices:
-            self._matrices[id(error), size] = error.matrix(size, 1 + self.drift * self.jobs)
+            self._matrices[id(error), size] = error.matrix(
+                size, 1 + self.drift * self.circuits / 32
+            )
         return self._matrices[id(error), size]
 
 

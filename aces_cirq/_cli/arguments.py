@@ -51,14 +51,19 @@ def parser() -> argparse.ArgumentParser:
     command("layouts", "list the built-in layouts")
 
     simulate = command("simulate", "design, sample under known noise, fit, and write the tables")
+    _add_out(simulate)
     _add_design(simulate, seed=0)
     _add_fit(simulate)
 
+    plan = command("plan", "print the jobs, wall time and error bars that a run would have")
+    _add_design(plan, seed=0, or_precision=True)
+    _add_sending(plan)
+
     design = command("design", "write circuits to run on a device, as Cirq JSON")
+    _add_out(design)
     _add_design(design, seed=None)
-    design.add_argument(
-        "--twirls", type=_count, default=32, metavar="N", help="random circuits a setting (32)"
-    )
+    design.add_argument("--compress", action="store_true", help="write the jobs as .json.gz")
+    _add_sending(design)
 
     fit = command("fit", "fit a run, estimates or another tool's counts, and write the report")
     fit.add_argument(
@@ -89,14 +94,40 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _add_design(command: argparse.ArgumentParser, seed: int | None) -> None:
+def _add_out(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--out", required=True, metavar="DIR", help="where to write")
+
+
+def _add_sending(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--twirls", type=_count, default=32, metavar="N", help="random circuits a setting (32)"
+    )
+    add = command.add_argument_group(
+        "wall time", "The service's constants. The defaults are those published for Quantum Engine."
+    ).add_argument
+    add("--timing", metavar="DIR", help="fit them to an earlier run; the flags below overrule it")
+    add("--job-s", type=float, metavar="S", help="seconds a job (1.5)")
+    add("--circuit-s", type=float, metavar="S", help="seconds a circuit (0.55)")
+    add("--shot-s", type=float, metavar="S", help="seconds a shot (1/24000)")
+
+
+def _add_design(
+    command: argparse.ArgumentParser, seed: int | None, or_precision: bool = False
+) -> None:
     command.add_argument(
         "layout", metavar="LAYOUT", help="a layout file, a built-in name, grid_RxC or line_N"
     )
-    command.add_argument("--out", required=True, metavar="DIR", help="where to write")
-    command.add_argument(
+    budget = command.add_mutually_exclusive_group()
+    budget.add_argument(
         "--shots", type=_count, default=1_000_000, metavar="N", help="the total budget (1000000)"
     )
+    if or_precision:
+        budget.add_argument(
+            "--precision",
+            type=float,
+            metavar="P",
+            help="find the budget for this relative error of two-qubit gates: 0.05 means 5%%",
+        )
     command.add_argument(
         "--seed",
         type=_count,
@@ -116,9 +147,9 @@ def _add_design(command: argparse.ArgumentParser, seed: int | None) -> None:
 
     add = command.add_argument_group(
         "noise",
-        "The noise to simulate, and to optimise for. Unless a rate is given, willow_105 has "
-        "depolarizing noise at Google's published calibration. Otherwise each gate gets random "
-        "noise of 0.5 to 2 times these rates.",
+        "The noise to simulate, plan or optimise for. Unless a rate is given, willow_105 has "
+        "depolarizing noise at Google's published calibration. Otherwise it has these rates, "
+        "which simulate multiplies by a random 0.5 to 2 for each gate.",
     ).add_argument
     for name, rate in TYPICAL_RATES.items():
         kind = "total Pauli error" if "qubit" in name else "flip probability"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
+import warnings
 from pathlib import Path
 
 import aces_cirq as aces
@@ -46,18 +48,56 @@ def simulate(options: argparse.Namespace) -> None:
     print(output.written(out))
 
 
+def plan(options: argparse.Namespace) -> None:
+    """Prints what a run would cost, and what it would tell."""
+    from aces_cirq._cli import inputs
+
+    timing, chosen = _timing(options), inputs.design(options)
+    noise, description = inputs.noise(chosen, options, None)
+    if options.optimize:
+        chosen = inputs.optimized(chosen, noise, options)
+    shots = options.shots if options.precision is None else None
+    made = chosen.plan(
+        noise, shots=shots, precision=options.precision, timing=timing, twirls=options.twirls
+    )
+    print(f"{_with_cost(chosen, made.shots, options.twirls, timing)}\n")
+    print(f"The noise expected is {description}.")
+    print(f"  {'Shot noise / rate':<20}{'median':>8}{'largest':>10}")
+    gates = made.gates[made.gates.error_rate > 0]
+    for name, errors in (gates.std_error / gates.error_rate).groupby(gates.gate, sort=False):
+        print(f"  {name:<20}{errors.median():>8.2%}{errors.max():>10.2%}")
+
+
+def _timing(options: argparse.Namespace) -> aces.Timing:
+    timing = aces.Timing() if options.timing is None else aces.load_run(options.timing).timing()
+    given = {name: getattr(options, name) for name in vars(timing)}
+    return dataclasses.replace(timing, **{k: v for k, v in given.items() if v is not None})
+
+
+def _with_cost(chosen: aces.Design, shots: int, twirls: int, timing: aces.Timing) -> str:
+    from aces_cirq._design.summary import summary
+    from aces_cirq._experiment.workload import usable_twirls
+    from aces_cirq._model.equations import equations_of
+
+    # The call that took these twirls has warned of them already.
+    with warnings.catch_warnings(action="ignore", category=aces.AcesWarning):
+        return summary(equations_of(chosen), shots, usable_twirls(twirls), timing)
+
+
 def design(options: argparse.Namespace) -> None:
     """Writes the jobs of a design."""
     from aces_cirq._cli import inputs, saving
 
     if inputs.rates(options) and not options.optimize:
         raise DesignError("The error rates only guide the optimiser. Add --optimize, or drop them.")
-    out = saving.writable(options.out)
+    timing, out = _timing(options), saving.writable(options.out)
     chosen = inputs.design(options)
     if options.optimize:
         chosen = inputs.optimized(chosen, inputs.noise(chosen, options, None)[0], options)
-    aces.write_jobs(chosen, out, shots=options.shots, twirls=options.twirls, seed=options.seed)
-    print(f"{chosen!r}\n\nWrote the jobs to {out}. {out / 'README.txt'} says how to run them.")
+    budget = {"shots": options.shots, "twirls": options.twirls}
+    aces.write_jobs(chosen, out, **budget, seed=options.seed, compress=options.compress)
+    print(f"{_with_cost(chosen, **budget, timing=timing)}\n")
+    print(f"Wrote the jobs to {out}. {out / 'README.txt'} says how to run them.")
     print(f"Then: aces-cirq fit {out}")
 
 

@@ -29,25 +29,30 @@ class Tally:
     """The estimates of an experiment so far. Shots may be added in any order.
 
     They count once every twirl of their part is in, since only all the twirls are balanced.
-
-    Attributes:
-        sources: where each setting's shots came from.
     """
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment, size = experiment, len(experiment.readings)
-        self.sources: dict[int, list[provenance.Source]] = collections.defaultdict(list)
+        self._sources: dict[tuple[int, int, int], provenance.Source] = {}
         self._parts: dict[tuple[int, int], _Count] = {}
         self._sums: dict[int, _Count] = {}
         self._eigenvalue, self._std_error = np.zeros((2, size))
         self._shots = np.zeros(size, dtype=np.int64)
+
+    @property
+    def sources(self) -> dict[int, list[provenance.Source]]:
+        """Where each setting's shots came from, in an order that is not that of their arrival."""
+        sources = collections.defaultdict(list)
+        for place in sorted(self._sources):
+            sources[place[0]].append(self._sources[place])
+        return sources
 
     def add(self, shots: Shots) -> None:
         """Counts some shots."""
         flows, twirls = self._experiment.flows, shots.twirls
         span = self._experiment.readings.span(shots.setting)
         which = self._experiment.readings.flow[span]
-        self.sources[shots.setting].append(shots.source)
+        self._sources[shots.setting, shots.part, shots.first_twirl] = shots.source
         if not len(which):
             return
         outputs, total = flows.outputs[which], 1 if twirls is None else len(twirls)

@@ -12,10 +12,12 @@ from scipy import sparse
 
 from aces_cirq._design.merit import figure_of_merit
 from aces_cirq._design.plan import Plan, make_plan
+from aces_cirq._design.summary import summary
 from aces_cirq._device.layout import Layout, device_of
-from aces_cirq._experiment.circuits import TWIRLS, UNTWIRLED, Circuits
+from aces_cirq._experiment.circuits import TWIRLS, Circuits
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.flows import Flows
+from aces_cirq._experiment.timing import Timing
 from aces_cirq._model.equations import DesignHandle, Equations
 from aces_cirq._model.model import Model, group_indices, with_layout_groups
 from aces_cirq._model.pauli_noise import HasNoise, PauliNoise, prior_of
@@ -25,6 +27,8 @@ from aces_cirq._util.errors import DesignError, check_choice, check_type
 if TYPE_CHECKING:
     import cirq
     import stim
+
+_PUBLISHED = Timing()
 
 
 class Design(DesignHandle):
@@ -203,6 +207,8 @@ class Design(DesignHandle):
         precision: float | None = None,
         gates: str | Iterable[str] | None = None,
         overhead_s: float = 0,
+        timing: Timing = _PUBLISHED,
+        twirls: int = 32,
     ) -> Plan:
         """Predicts every gate's error bar for a budget, or finds the budget for a precision.
 
@@ -212,16 +218,23 @@ class Design(DesignHandle):
             precision: The largest std_error / error_rate to allow: 0.01 means 1%.
             gates: The names of the gates that the precision is meant for, such as ["H", "M"]. By
                 default, the two-qubit gates.
-            overhead_s: The seconds that the device needs to load each setting's circuit.
+            overhead_s: The seconds that the device needs to load each setting's circuit. They
+                count in the device time alone.
+            timing: The service's constants, which give the wall time.
+            twirls: As in `collect`. They set the circuits and jobs, and not the error bars, which
+                are those of shot noise.
 
         Returns:
-            The shots, the device time and the expected error bars of the default fit.
+            The jobs, circuits and shots, their device time and wall time, and the expected error
+            bars of the default fit.
 
         Raises:
             DesignError: An option is not valid, the design is short of rank, the shots are too few
                 or no budget reaches the precision. The message gives the least that would work.
         """
-        return make_plan(self._equations, prior_of(noise), shots, precision, gates, overhead_s)
+        return make_plan(
+            self._equations, prior_of(noise), shots, precision, gates, overhead_s, timing, twirls
+        )
 
     def __eq__(self, other: object) -> bool:
         return self._identity == other._identity if isinstance(other, Design) else NotImplemented
@@ -234,21 +247,7 @@ class Design(DesignHandle):
         return self._equations.experiment.fingerprint, self.layout, self.model
 
     def __repr__(self) -> str:
-        equations, experiment = self._equations, self._equations.experiment
-        depths, gates = equations.circuits.depths, int((~equations.channels.is_prep).sum())
-        twirl = "no" if self.twirl == UNTWIRLED else self.twirl
-        return "\n".join(
-            [
-                f"ACES design on {self.layout.name} ({equations.device.num_qubits:,} qubits)",
-                f"  model        {self.model}, {twirl} twirl",
-                f"  circuits     {len(depths):,}",
-                f"  settings     {len(experiment.settings):,}",
-                f"  depth        {depths.min():,} to {depths.max():,} moments",
-                f"  parameters   {equations.parameters.num_fitted:,}, in {gates:,} channels",
-                f"  rows         {len(equations.flows):,}",
-                f"  device time  {experiment.mean_shot_ns / 1e3:.3g} s per million shots",
-            ]
-        )
+        return summary(self._equations)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_cirq_moments"}

@@ -11,11 +11,20 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._design import merit
-from aces_cirq._experiment.settings import LEAST_SHOTS
+from aces_cirq._experiment.as_run import AsRun
+from aces_cirq._experiment.timing import Timing, constants_text, time_text, wall_time_s
+from aces_cirq._experiment.workload import Workload, check_budget, least_budget, usable_twirls
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.noise import Noise
 from aces_cirq._model.weighting import SIGNAL
-from aces_cirq._util.errors import DesignError, did_you_mean, first_few
+from aces_cirq._util.errors import (
+    DesignError,
+    check_type,
+    count,
+    did_you_mean,
+    first_few,
+    whole_number,
+)
 from aces_cirq._util.limits import MAX_SHOTS
 
 _NO_ERROR = 1e-9
@@ -28,21 +37,40 @@ class Plan:
 
     Attributes:
         shots: The total over all settings.
-        device_time_s: The time of those shots, with any overhead.
+        device_time_s: The gate time of those shots, with any `overhead_s`.
         precision: The largest std_error / error_rate among the gates that the plan is for.
         gates: The expected gate, qubits, context, error_rate and std_error, as in a result.
+        jobs: The calls of the sampler that `collect` makes.
+        circuits: The twirled circuits in all those jobs.
+        wall_time_s: How long the run takes through a service with this `timing`.
+        timing: The service's constants.
     """
 
     shots: int
     device_time_s: float
     precision: float
     gates: pd.DataFrame
+    jobs: int
+    circuits: int
+    wall_time_s: float
+    timing: Timing
 
     def __repr__(self) -> str:
         return (
-            f"<Plan: {self.shots:,} shots, {self.device_time_s:.3g} s of device time, "
-            f"precision {100 * self.precision:.3g}%>"
+            f"<Plan: {count(self.jobs, 'job')}, {self.circuits:,} circuits, {self.shots:,} shots, "
+            f"precision {100 * self.precision:.3g}%; {self.device_time_s:.3g} s of device time, "
+            f"{time_text(self.wall_time_s)} of wall time at {constants_text(self.timing)}>"
         )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Forecast:
+    """The part of a plan that does not depend on how the shots are sent."""
+
+    shots: int
+    device_time_s: float
+    precision: float
+    gates: pd.DataFrame
 
 
 def make_plan(
@@ -52,6 +80,8 @@ def make_plan(
     precision: float | None,
     gates: str | Iterable[str] | None,
     overhead_s: float,
+    timing: Timing,
+    twirls: int,
 ) -> Plan:
     """Does the work of `Design.plan`."""
     if (shots is None) == (precision is None):
@@ -66,12 +96,22 @@ def make_plan(
         )
     if not (_is_number(overhead_s) and 0 <= overhead_s < math.inf):
         raise DesignError(f"overhead_s={overhead_s!r} is not valid. Give seconds, from 0 up.")
-    chosen = _chosen(equations, gates)
+    check_type("timing", timing, Timing, "Write, for example, Timing(circuit_s=0.2).")
+    chosen, twirls = _chosen(equations, gates), usable_twirls(twirls)
+    settings = equations.experiment.settings
     if shots is not None:
-        equations.experiment.settings.allot(shots)
+        check_budget(settings, shots := whole_number("shots", shots, 1), twirls)
     equations.check_rank()
     planner = _Planner(equations, prior, chosen, float(overhead_s))
-    return planner.at(shots) if shots is not None else planner.reach(float(precision or 0))
+    if shots is not None:
+        forecast = planner.at(shots)
+    else:
+        forecast = planner.reach(float(precision or 0), least_budget(settings, twirls))
+    sent = Workload.of_budget(AsRun(equations.experiment), forecast.shots, twirls)
+    seconds = wall_time_s(timing, sent.jobs, sent.circuits, sent.shots)
+    return Plan(
+        **vars(forecast), jobs=sent.jobs, circuits=sent.circuits, wall_time_s=seconds, timing=timing
+    )
 
 
 def _is_number(value: object) -> bool:
@@ -111,8 +151,8 @@ class _Planner:
         rates = self._rates[self._chosen]
         return float((errors[self._chosen] / rates).max()) if rates.all() else math.inf
 
-    def at(self, shots: int) -> Plan:
-        """Returns the plan for a budget. A gate left with no signal gets an infinite error."""
+    def at(self, shots: int) -> _Forecast:
+        """Returns what a budget buys. A gate left with no signal gets an infinite error."""
         equations, channels = self._equations, self._equations.channels
         each = equations.experiment.settings.allot(shots)
         signal = np.exp(-self._expected.decay)
@@ -131,10 +171,10 @@ class _Planner:
             each @ equations.circuits.durations_ns[equations.experiment.settings.circuit] / 1e9
         )
         seconds += self._overhead_s * len(each)
-        return Plan(int(each.sum()), float(seconds), self._worst(errors), table)
+        return _Forecast(int(each.sum()), float(seconds), self._worst(errors), table)
 
-    def reach(self, precision: float) -> Plan:
-        """Returns a plan that reaches a precision, with at most a few percent of shots to spare."""
+    def reach(self, precision: float, least: int) -> _Forecast:
+        """Finds the budget, from `least` up, for a precision, with a few percent to spare."""
         if len(perfect := np.flatnonzero(self._chosen & (self._rates == 0))):
             gates = first_few(self._equations.channels.describe(perfect))
             raise DesignError(
@@ -142,7 +182,6 @@ class _Planner:
                 "so no budget gives a relative precision there. Give these gates a rate, or name "
                 "others with gates=."
             )
-        least = LEAST_SHOTS * len(self._equations.experiment.settings)
         # Errors fall as the root of the shots, except that a small budget loses deep rows.
         low, shots, best = least - 1, self._worst(self._one_shot) / precision, None
         shots *= 1.001 * shots
@@ -159,7 +198,7 @@ class _Planner:
             else:
                 shots = math.sqrt(low * best.shots)
 
-    def _out_of_reach(self, precision: float, plan: Plan) -> str:
+    def _out_of_reach(self, precision: float, plan: _Forecast) -> str:
         start = f"precision={precision:g} is beyond any budget: the limit of {MAX_SHOTS:,} shots"
         if math.isinf(plan.precision):
             return f"{start} leaves no signal under this noise. Use shallower circuits."

@@ -16,34 +16,8 @@ from scipy import sparse
 from aces_cirq._data.twirl_scatter import blocks
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._pauli import batch
-from aces_cirq._util.errors import DesignError, warn, whole_number
-
-MAX_TWIRLS = 2**16
 
 _MOST_COLOURS = 64
-
-
-def usable_twirls(twirls: object) -> int:
-    """Returns the most twirls that can be balanced, and warns if that is fewer, or too few."""
-    asked = whole_number("twirls", twirls)
-    if not 2 <= asked <= MAX_TWIRLS:
-        raise DesignError(
-            f"twirls={asked:,} is not valid. Give a number from 2 to {MAX_TWIRLS:,}, such as 32: "
-            "with one twirl, coherent errors and lopsided readout do not average out."
-        )
-    usable = asked - asked % 4 or 2
-    if usable < 8:
-        warn(
-            f"With twirls={asked}, each setting gets {usable} twirls. So few leave much of the "
-            "coherent error in each estimate, and the error bars are rough and wide. Use 16 or "
-            "more for numbers that you will rely on."
-        )
-    elif usable != asked:
-        warn(
-            f"twirls={asked} cannot be balanced, so each setting gets {usable}. Give a multiple "
-            "of 4; a power of two is best."
-        )
-    return usable
 
 
 class Balancer:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
+import functools
 import os
 from pathlib import Path
 
@@ -11,12 +11,14 @@ import cirq
 import pandas as pd
 
 from aces_cirq._data.provenance import Source
+from aces_cirq._data.shots import Shots, Twirls
 from aces_cirq._data.tally import Tally
 from aces_cirq._design.design import Design
 from aces_cirq._model.equations import equations_of
-from aces_cirq._run import directory, samplers
+from aces_cirq._run import directory, engine_limits, samplers
 from aces_cirq._run.load import finished_shots
-from aces_cirq._run.schedule import schedule_run
+from aces_cirq._run.runner import Runner
+from aces_cirq._run.schedule import Job, schedule_run
 from aces_cirq._util.errors import DataError, first_few, warn
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
@@ -30,25 +32,30 @@ def collect(
     twirls: int = 32,
     seed: int | None = None,
     run_dir: str | os.PathLike[str] | None = None,
+    max_duration_ns: float | None = None,
 ) -> pd.DataFrame:
     """Runs every setting, twirled and in shuffled order, and returns the estimates table.
 
     Args:
         design: The experiment.
         sampler: A device or a simulator. It gets one sweep a job, or plain circuits if it refuses
-            symbols. An exception of its own is passed on, with a note that names the job.
+            symbols. One with a `run_sweep_async` gets up to 16 jobs at a time, or its
+            `max_concurrent_jobs`. An exception of its own is passed on, with a note that names
+            the job.
         shots: The budget over all settings. Fewer than `twirls` of them are left unused.
         twirls: The random circuits for each setting: a multiple of 4, and best a power of two.
         seed: Fixes the twirls and the order. By default it is random, or that of the run in
             `run_dir`.
         run_dir: Where to keep the shots as they arrive. The same call resumes the run there.
+        max_duration_ns: The longest circuit to allow. By default that is 40,000 for Quantum
+            Engine, and there is no limit for other samplers.
 
     Returns:
         The estimates. Their `std_error` includes the scatter from twirl to twirl, and `run_order`
         is the place of each row's setting in the run.
 
     Raises:
-        DesignError: An argument is not valid, or there are too few shots.
+        DesignError: An argument is not valid, there are too few shots, or a circuit is too long.
         DataError: A job's results cannot be used, or `run_dir` holds another run or
             another processor's shots, or is in use.
     """
@@ -58,7 +65,12 @@ def collect(
     twirler, schedule = schedule_run(equations, shots, twirls, seed)
     kind, tally = samplers.kind_of(sampler), Tally(equations.experiment)
     if kind == "device":
-        samplers.check_for_engine(twirler)
+        engine_limits.check_for_engine(twirler)
+    check_duration = functools.partial(
+        engine_limits.check_duration, twirler, max_duration_ns, kind == "device"
+    )
+    if path is None or not directory.is_run_directory(path):
+        check_duration()
     with contextlib.ExitStack() as stack:
         store, finished = None, set()
         remedy = "Nothing is kept: give run_dir= to keep finished jobs and resume from them."
@@ -67,28 +79,33 @@ def collect(
             store = stack.enter_context(writing)
             schedule = store.schedule
             for job, taken in finished_shots(store):
-                tally.add(taken)
+                for piece in taken:
+                    tally.add(piece)
                 finished.add(job)
             stored = [source for each in tally.sources.values() for source in each]
             _check_same_kind(path, {source.sampler for source in stored}, kind)
             if len(finished) < len(schedule.jobs):
                 _check_same_processor(path, stored, samplers.source_of(sampler))
+            check_duration(done=tally.sources)
             remedy = f"Finished jobs are kept in {path}, and the same call resumes from there."
-        runner = samplers.Runner(sampler, twirler, remedy)
         waiting = [job for job in schedule.jobs if job not in finished]
         bar = stack.enter_context(progress("Collecting", len(waiting), "jobs"))
-        for setting, jobs in itertools.groupby(waiting, lambda job: job.setting):
+
+        @functools.lru_cache(maxsize=1)  # The jobs of a setting that is cut follow one another.
+        def draw(setting: int) -> Twirls:
             if store is None:
-                drawn = twirler.draw(setting, schedule.twirls_of[setting], schedule.seed)
-            else:
-                drawn = store.draw_twirls(setting)
-            for job in jobs:
-                bits, source = runner.run(job, drawn, schedule.key(job))
-                taken = schedule.shots_of(job, bits, drawn, source)
-                if store is not None:
-                    store.write_shots(job, taken)
-                tally.add(taken)
-                bar.update()
+                return twirler.draw(setting, schedule.twirls_of[setting], schedule.seed)
+            return store.draw_twirls(setting)
+
+        def keep(job: Job, taken: list[Shots]) -> None:
+            if store is not None:
+                store.write_shots(job, taken)
+            for piece in taken:
+                tally.add(piece)
+            bar.update()
+
+        runner = Runner(sampler, twirler, schedule, draw, remedy)
+        runner.run(waiting, keep, finish_on_failure=store is not None)
     return tally.estimates(schedule.seed, schedule.order)
 
 

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,18 +19,15 @@ from aces_cirq._data.shots import Shots, Twirls
 from aces_cirq._design import storage
 from aces_cirq._device.operations import CLIFFORDS
 from aces_cirq._model.equations import Equations
-from aces_cirq._run.balance import MAX_TWIRLS
+from aces_cirq._run import manifest
 from aces_cirq._run.lock import locked
 from aces_cirq._run.schedule import Job, Schedule
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util import archive
 from aces_cirq._util.atomic import write_atomically
-from aces_cirq._util.errors import DataError, check_format
-from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util.errors import DataError
 from aces_cirq._util.paths import as_path
-from aces_cirq._util.text import read_text
 
-FORMAT = 2
 MANIFEST = "run.json"
 
 
@@ -42,51 +38,12 @@ def is_run_directory(directory: str | os.PathLike[str]) -> bool:
 
 def read_schedule(path: Path) -> Schedule:
     """Reads a directory's manifest."""
-    file = path / MANIFEST
     if not is_run_directory(path):
         raise DataError(
             f"{path} holds no run: there is no {MANIFEST} in it. Give the run_dir of collect, or "
             "a directory that `aces-cirq design` has written."
         )
-    text = read_text(file, MAX_FILE_BYTES)
-    try:
-        stored = json.loads(text)
-        check_format(file, stored["format"], FORMAT)
-        jobs = tuple(Job(**job) for job in stored["jobs"])
-        schedule = Schedule(
-            stored["design"], stored["shots"], stored["twirls"], stored["seed"], jobs
-        )
-        _check_manifest(schedule)
-    except DataError:
-        raise
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise DataError(f"{file} is damaged ({error!r}). Restore it from a copy.") from None
-    return schedule
-
-
-def _check_manifest(schedule: Schedule) -> None:
-    numbers = [schedule.shots, schedule.twirls, schedule.seed]
-    numbers += [
-        value for job in schedule.jobs for name, value in vars(job).items() if name != "name"
-    ]
-    if any(type(number) is not int or number < 0 for number in numbers):
-        raise ValueError("a count is not a whole number")
-    names = {job.name for job in schedule.jobs}
-    if len(names) < len(schedule.jobs) or not all(map(str.isalnum, names)):
-        raise ValueError("a job's name is not valid")
-    covered: dict[tuple[int, int, int], int] = {}
-    for job in schedule.jobs:
-        part = job.setting, job.part, job.repetitions
-        if job.first_twirl != covered.get(part, 0) or not job.shots:
-            raise ValueError(f"{job.name} does not follow the job before it")
-        covered[part] = job.span.stop
-    counts = schedule.twirls_of
-    whole = all(end == counts[setting] for (setting, _, _), end in covered.items())
-    balanced = not any(count % 2 for count in counts.values())
-    if not (
-        whole and balanced and max(counts.values(), default=-1) == schedule.twirls <= MAX_TWIRLS
-    ):
-        raise ValueError("the jobs do not cover the twirls")
+    return manifest.read(path / MANIFEST)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -132,11 +89,11 @@ class RunDirectory:
         """Returns whether `collect` has finished a job."""
         return self._shots_file(job).exists()
 
-    def shots(self, job: Job, twirls: Twirls) -> Shots:
-        """Reads a job's shots."""
+    def shots(self, job: Job, twirls: Sequence[Twirls]) -> list[Shots]:
+        """Reads the shots of each of a job's pieces, given the twirls of its setting."""
         file, n = self._shots_file(job), self.twirler.experiment.circuits.num_qubits
         try:
-            shape = job.twirls, n, -(-job.repetitions // 8)
+            shape = job.circuits, n, -(-job.repetitions // 8)
             arrays = _read_arrays(file, self.schedule.key(job), {"bits": shape})
             # Format 1 has the kind of sampler alone.
             told = {name: str(arrays[name]) for name in vars(Source()) if name in arrays}
@@ -147,9 +104,10 @@ class RunDirectory:
                 "a copy, or delete it so that collect runs that job again. The other jobs stay."
             ) from None
 
-    def write_shots(self, job: Job, shots: Shots) -> None:
-        """Stores a job's shots, which finishes it."""
-        arrays = {"bits": shots.bits} | {k: np.array(v) for k, v in vars(shots.source).items()}
+    def write_shots(self, job: Job, shots: Sequence[Shots]) -> None:
+        """Stores the shots of all of a job's pieces, which finishes it."""
+        arrays = {"bits": np.concatenate([piece.bits for piece in shots])}
+        arrays |= {name: np.array(text) for name, text in vars(shots[0].source).items()}
         _write_arrays(self._shots_file(job), self.schedule.key(job), arrays)
 
     def _shots_file(self, job: Job) -> Path:
@@ -196,18 +154,11 @@ def writing(
         else:
             _check_unused(path, schedule)
             write_atomically(path / storage.FILE_NAME, storage.design_to_bytes(equations))
-            write_atomically(path / MANIFEST, _manifest(schedule))
+            write_atomically(path / MANIFEST, manifest.to_text(schedule))
         for folder in ("shots", "twirls", "jobs"):
             for leftover in (path / folder).glob(".*.tmp"):  # From a writer that was killed.
                 leftover.unlink()
         yield RunDirectory(path, twirler, schedule)
-
-
-def _manifest(schedule: Schedule) -> str:
-    fields = {name: getattr(schedule, name) for name in ("design", "shots", "twirls", "seed")}
-    head = json.dumps({"format": FORMAT, **fields, "jobs": []}, indent=1)
-    jobs = ",\n".join(f"  {json.dumps(vars(job))}" for job in schedule.jobs)
-    return head.replace("[]", f"[\n{jobs}\n ]") + "\n"
 
 
 def _same_run(path: Path, stored: Schedule, asked: Schedule, any_seed: bool) -> Schedule:

@@ -13,7 +13,9 @@ from aces_cirq._data.shots import Shots
 from aces_cirq._data.tally import Tally
 from aces_cirq._design import storage
 from aces_cirq._design.design import Design
+from aces_cirq._experiment.timing import Timing
 from aces_cirq._run.directory import MANIFEST, RunDirectory, read_schedule
+from aces_cirq._run.job_times import fit_timing, job_table
 from aces_cirq._run.schedule import Job
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util.errors import DataError, first_few, warn
@@ -29,11 +31,25 @@ class Run:
         design: The experiment.
         estimates: The estimates table of the settings that have results.
         missing: The names of the jobs that have none.
+        jobs: The job, circuits, shots, started and finished of each job that has results. The
+            times are in UTC, and NaT for a job that was run elsewhere.
     """
 
     design: Design
     estimates: pd.DataFrame
     missing: tuple[str, ...]
+    jobs: pd.DataFrame = dataclasses.field(default_factory=lambda: job_table({}))
+
+    def timing(self) -> Timing:
+        """Fits a `Timing` to the times of the jobs, so that the next plan is for this service.
+
+        Time in which several jobs were in flight counts once, so `job_s` is then less than a
+        round trip. An `AcesWarning` names any constant that the jobs do not determine.
+
+        Raises:
+            DataError: No job has its times.
+        """
+        return fit_timing(self.jobs)
 
     def __repr__(self) -> str:
         return (
@@ -56,7 +72,7 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
     schedule = read_schedule(path)
     equations = storage.read_design(path / storage.FILE_NAME)
     experiment = equations.experiment
-    settings = {job.setting for job in schedule.jobs}
+    settings = set(schedule.twirls_of)
     if experiment.fingerprint != schedule.design or settings != set(
         range(len(experiment.settings))
     ):
@@ -64,12 +80,13 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
             f"{path / storage.FILE_NAME} is not the design of the run in {MANIFEST}. Restore both "
             "files from a copy."
         )
-    tally, waiting = Tally(experiment), dict.fromkeys(schedule.jobs)
+    tally, sources = Tally(experiment), {}
     for job, shots in finished_shots(RunDirectory(path, Twirler(experiment), schedule)):
-        tally.add(shots)
-        del waiting[job]
+        for piece in shots:
+            tally.add(piece)
+        sources[job] = shots[0].source
     estimates = tally.estimates(schedule.seed, schedule.order)
-    missing = tuple(job.name for job in waiting)
+    missing = tuple(job.name for job in schedule.jobs if job not in sources)
     if missing:
         if (path / "jobs").is_dir():
             remedy = f"Run them as {path / 'README.txt'} shows, and save the results in "
@@ -81,11 +98,11 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
             f"{first_few(missing)}. The estimates cover {estimates.setting.nunique():,} of "
             f"{len(settings):,} settings. {remedy}"
         )
-    return Run(Design(equations), estimates, missing)
+    return Run(Design(equations), estimates, missing, job_table(sources))
 
 
-def finished_shots(store: RunDirectory) -> Iterator[tuple[Job, Shots]]:
-    """Yields every job that has results, with its shots."""
+def finished_shots(store: RunDirectory) -> Iterator[tuple[Job, list[Shots]]]:
+    """Yields every job that has results, with the shots of each of its pieces."""
     twirls = functools.lru_cache(maxsize=1)(store.twirls)
     finished = [job for job in store.schedule.jobs if store.has_shots(job)]
     files = sorted(
@@ -96,10 +113,10 @@ def finished_shots(store: RunDirectory) -> Iterator[tuple[Job, Shots]]:
     files_of = dict.fromkeys(finished, store.path / "shots")
     with progress("Reading", len(finished) + len(files), "files") as bar:
         for job in finished:
-            yield job, store.shots(job, twirls(job.setting))
+            yield job, store.shots(job, [*map(twirls, job.settings)])
             bar.update()
         for file in files:
-            from aces_cirq._run.offline import read_results  # Only these files need Cirq.
+            from aces_cirq._run.result_files import read_results  # Only these files need Cirq.
 
             for job, shots in read_results(store, file):
                 if files_of.setdefault(job, file) != file:

@@ -5,18 +5,25 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+from collections.abc import Sequence
 
 import cirq
 import numpy as np
 import sympy
 
+from aces_cirq._data.shots import Twirls
 from aces_cirq._device.device import Device
-from aces_cirq._device.operations import CLIFFORDS, one_qubit_tableaus
+from aces_cirq._device.operations import one_qubit_tableaus
+from aces_cirq._experiment.as_run import AsRun, tilts_z
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._experiment.to_cirq import cirq_gate
+from aces_cirq._run.schedule import Job
 
 _VALUES = np.array([-0.5, 0.0, 0.5, 1.0], dtype=object)
 _CACHED_OPERATIONS = 2**17
+
+# Bits that say which exponents of a gate are symbols. Its z exponent always is.
+_X, _AXIS = 1, 2
 
 
 @functools.cache
@@ -38,9 +45,24 @@ def _phased_xz(x: cirq.TParamVal, z: cirq.TParamVal, a: cirq.TParamVal) -> cirq.
     return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)
 
 
-def _is_half_turn(gate: np.ndarray) -> np.ndarray:
-    """Whether each gate has x = 1/2 and a symbol for its axis, and not a symbol for x."""
-    return exponents()[gate, 0] == 0.5
+@dataclasses.dataclass(frozen=True, eq=False)
+class Template:
+    """The circuit with symbols that runs some settings of one structure.
+
+    Attributes:
+        moments: Those of any one of the settings.
+        patterns: For each moment and qubit, the bits `_X` and `_AXIS`, or 0 if it carries no twirl.
+    """
+
+    moments: list[Moment]
+    patterns: list[bytes]
+
+    @classmethod
+    def of(cls, settings: Sequence[list[Moment]]) -> Template:
+        """Returns the template of settings with these moments."""
+        pattern = functools.cache(_pattern)
+        columns = (np.array([*map(pattern, set(each))]) for each in zip(*settings, strict=True))
+        return cls(settings[0], [np.bitwise_or.reduce(each).tobytes() for each in columns])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,14 +73,16 @@ class Points:
     values: np.ndarray
 
     @classmethod
-    def of(cls, moments: list[Moment], twirled: np.ndarray) -> Points:
-        """Returns the points that turn a setting's moments into the (carriers, twirls) gates."""
+    def of(cls, template: Template, twirled: np.ndarray) -> Points:
+        """Returns the points that turn a template into the (carriers, twirls) gates."""
         names = []
-        for position, moment in enumerate(moments):
-            names += _moment_names(position, _pattern(moment))
+        for position, pattern in enumerate(template.patterns):
+            names += _moment_names(position, pattern)
+        bits = np.frombuffer(b"".join(template.patterns), np.uint8)
+        bits = bits[bits > 0]
+        carrier, exponent = np.nonzero(np.stack([bits & _X, bits & _AXIS, bits], axis=1))
         x, z, axis = exponents().T.astype(np.float32)
-        table = np.stack([np.where(x == 0.5, axis, x), z], axis=1)
-        return cls(names, table[twirled].transpose(0, 2, 1).reshape(len(names), -1))
+        return cls(names, np.stack([x, axis, z])[exponent[:, None], twirled[carrier]])
 
     def sweep(self) -> cirq.Zip:
         """Returns the sweep, with one point for each twirl."""
@@ -68,20 +92,32 @@ class Points:
         return cirq.Zip(*map(cirq.Points, self.names, map(tuple, values)))
 
 
-def _pattern(moment: Moment) -> bytes:
-    """Returns, for each qubit, the letter of its gate's first symbol, or a dot if it has none."""
-    letters = np.where(_is_half_turn(moment.operation % CLIFFORDS), ord("a"), ord("x"))
-    return np.where(moment.carriers, letters, ord(".")).astype(np.uint8).tobytes()
+def job_template(as_run: AsRun, job: Job) -> Template:
+    """Returns the template that a job's settings share."""
+    return Template.of([as_run.moments(setting) for setting in job.settings])
+
+
+def twirled_gates(job: Job, twirls: Sequence[Twirls]) -> np.ndarray:
+    """Returns a job's (carriers, circuits) gates, given the twirls of each piece's setting."""
+    pieces = zip(job.pieces, twirls, strict=True)
+    return np.hstack([drawn.gates[:, piece.span] for piece, drawn in pieces])
+
+
+def _pattern(moment: Moment) -> np.ndarray:
+    """A gate that tilts Z has x = 1/2 and a varying axis. Any other has a varying x."""
+    return (np.where(tilts_z(moment), _AXIS, _X) * moment.carriers).astype(np.uint8)
+
+
+def _names(position: int, qubit: int, bits: int) -> dict[str, str]:
+    """Returns the name of the symbol for each exponent of a gate that has one."""
+    letters = "x" * bool(bits & _X) + "a" * bool(bits & _AXIS) + "z"
+    return {letter: f"{letter}{position}_{qubit}" for letter in letters}
 
 
 @functools.lru_cache(maxsize=1024)
 def _moment_names(position: int, pattern: bytes) -> list[str]:
-    return [
-        f"{exponent}{position}_{qubit}"
-        for qubit, letter in enumerate(pattern.decode())
-        if letter != "."
-        for exponent in (letter, "z")
-    ]
+    carriers = ((qubit, bits) for qubit, bits in enumerate(pattern) if bits)
+    return [name for each in carriers for name in _names(position, *each).values()]
 
 
 class Programs:
@@ -93,20 +129,13 @@ class Programs:
         self._native = functools.lru_cache(256)(self._native_operations)
         self._fixed = [_phased_xz(*form) for form in exponents().tolist()]
 
-    def symbolic(self, moments: list[Moment], key: str) -> cirq.Circuit:
+    def symbolic(self, template: Template, key: str) -> cirq.Circuit:
         """Returns the circuit whose symbols `Points` fills in."""
-        return self._circuit(
-            moments,
-            [
-                [
-                    self._symbolic(position, qubit, letter)
-                    for qubit, letter in enumerate(_pattern(moment).decode())
-                    if letter != "."
-                ]
-                for position, moment in enumerate(moments)
-            ],
-            key,
-        )
+        one_qubit = [
+            [self._symbolic(position, qubit, bits) for qubit, bits in enumerate(pattern) if bits]
+            for position, pattern in enumerate(template.patterns)
+        ]
+        return self._circuit(template.moments, one_qubit, key)
 
     def concrete(self, moments: list[Moment], twirled: np.ndarray, key: str) -> cirq.Circuit:
         """Returns one twirl, from the gate of each of its carriers."""
@@ -132,9 +161,9 @@ class Programs:
             result += [cirq.Moment.from_ops(*each) for each in ([*operations, *first], *later)]
         return cirq.Circuit.from_moments(*result, cirq.Moment(cirq.measure(*self._qubits, key=key)))
 
-    def _symbolic_operation(self, position: int, qubit: int, letter: str) -> cirq.Operation:
-        first, z = (sympy.Symbol(f"{exponent}{position}_{qubit}") for exponent in (letter, "z"))
-        gate = _phased_xz(0.5, z, first) if letter == "a" else _phased_xz(first, z, 0.0)
+    def _symbolic_operation(self, position: int, qubit: int, bits: int) -> cirq.Operation:
+        symbols = {k: sympy.Symbol(name) for k, name in _names(position, qubit, bits).items()}
+        gate = _phased_xz(symbols.get("x", 0.5), symbols["z"], symbols.get("a", 0.0))
         return gate.on(self._qubits[qubit])
 
     def _native_operations(self, moment: Moment) -> list[list[cirq.Operation]]:

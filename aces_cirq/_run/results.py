@@ -79,8 +79,8 @@ def from_batch(
 
 
 def _check_count(results: list[cirq.Result], job: Job) -> None:
-    if len(results) != job.twirls:
-        raise BadResults(f"there are {len(results):,} results for its {job.twirls:,} twirls")
+    if len(results) != job.circuits:
+        raise BadResults(f"there are {len(results):,} results for its {job.circuits:,} twirls")
 
 
 def _signature(values: np.ndarray) -> bytes:

@@ -7,58 +7,24 @@ frame, whose only effect is to flip known bits.
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-
 import numpy as np
 
 from aces_cirq._data.shots import Twirls
-from aces_cirq._device.device import Device
-from aces_cirq._device.operations import IDENTITY, IDLE
+from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.moments import Moment, stages_of
+from aces_cirq._experiment.moments import stages_of
 from aces_cirq._pauli import algebra
 from aces_cirq._run.balance import Balancer
 
 _ANTICOMMUTING = np.array([0, algebra.Z, algebra.Z, algebra.X], dtype=np.uint8)
 
 
-# For each letter, a gate that takes Z to it and a gate that takes it to Z.
-_PREPARE = ("I", "SQRT_Y", "SQRT_X_DAG", "I")
-_MEASURE = ("I", "SQRT_Y_DAG", "SQRT_X", "I")
-
-
-class Twirler:
-    """Writes out the settings of one experiment, and draws their twirls."""
+class Twirler(AsRun):
+    """Also draws the twirls of an experiment's settings."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self.experiment, circuits, device = experiment, experiment.circuits, experiment.device
+        super().__init__(experiment)
         self._balancer = Balancer(experiment)
-        self._as_run = [_as_run(moment, circuits.twirl, device) for moment in circuits.moments]
-        self._prepare = np.array([*map(device.operations.number, _PREPARE)])
-        self._measure = np.array([*map(device.operations.number, _MEASURE)])
-
-    def moments(self, setting: int) -> list[Moment]:
-        """Returns a setting's moments before twirling, with its two rotations."""
-        settings, device = self.experiment.settings, self.experiment.device
-        sequence = self.experiment.circuits.sequences[settings.circuit[setting]]
-        return [
-            Moment.of(device, self._prepare[settings.prepare[setting]]),
-            *(moment for index in sequence for moment in self._as_run[index]),
-            Moment.of(device, self._measure[settings.measure[setting]]),
-        ]
-
-    @functools.cached_property
-    def num_carriers(self) -> np.ndarray:
-        """The number of one-qubit gates that carry the twirl, in each setting."""
-        ends = 2 * self.experiment.device.num_qubits
-        return ends + self.summed(lambda moment: int(moment.carriers.sum()))
-
-    def summed(self, size: Callable[[Moment], float]) -> np.ndarray:
-        """Returns, for each setting, a sum over the moments between its two rotations."""
-        each = np.array([sum(map(size, moments)) for moments in self._as_run] or [0])
-        sums = np.array([each[sequence].sum() for sequence in self.experiment.circuits.sequences])
-        return sums[self.experiment.settings.circuit]
 
     def draw(self, setting: int, twirls: int, seed: int) -> Twirls:
         """Returns a setting's twirls, from a random stream of its own."""
@@ -83,12 +49,3 @@ class Twirler:
             gates.append(moment.operation[carriers, None] ^ frame[carriers] ^ fresh)
             frame[carriers] = fresh
         return Twirls(np.concatenate(gates), signs, flips)
-
-
-def _as_run(moment: Moment, twirl: str, device: Device) -> tuple[Moment, ...]:
-    """Adds the I gates that carry a dressed twirl."""
-    if twirl == "merged" or not moment.takes_time:
-        return (moment,)
-    if moment.is_two_qubit:
-        return Moment.of(device, np.where(moment.carriers, IDLE, IDENTITY)), moment
-    return (moment.replacing(moment.waiting, IDENTITY),)

@@ -43,6 +43,38 @@ def test_device_time_counts_shots_and_overhead(design, noise):
     assert "10,000,000 shots" in repr(plan)
 
 
+def test_wall_time_counts_jobs_circuits_and_shots(design, noise):
+    timing = aces.Timing(job_s=2, circuit_s=0.1, shot_s=1e-5)
+    plan = design.plan(noise, shots=10**6, timing=timing, twirls=16)
+    assert plan.circuits == 16 * len(design.settings) and plan.jobs < len(design.settings) / 2
+    assert plan.wall_time_s == pytest.approx(2 * plan.jobs + 0.1 * plan.circuits + 10)
+    words = f"{plan.jobs} jobs, {plan.circuits:,} circuits, 1,000,000 shots"
+    assert words in repr(plan) and "min of wall time at 2 s a job, 0.1 s a circuit" in repr(plan)
+
+
+def test_a_printed_design_has_the_cost_of_the_default_plan(design, noise):
+    plan = design.plan(noise, shots=10**6)
+    assert plan.timing == aces.Timing(1.5, 0.55, 1 / 24_000)
+    assert f"{plan.jobs} jobs, {plan.circuits:,} twirled circuits" in repr(design)
+    assert f"{plan.wall_time_s / 60:.3g} min, at 1.5 s a job, 0.55 s a circuit" in repr(design)
+    assert "too little" not in repr(design)
+    ions = aces.Layout(
+        design.layout.qubits, two_qubit_gates=["CZ"], durations_ns={"measure": 10**6}
+    )
+    assert "too little" in repr(aces.make_design(ions, max_depth=1))
+
+
+def test_a_loose_precision_still_gets_a_shot_for_every_twirl(design, noise):
+    plan = design.plan(noise, precision=0.9, gates="M", twirls=1024)
+    assert plan.shots == plan.circuits == 1024 * len(design.settings)
+
+
+@pytest.mark.parametrize("value", [-1, np.nan, np.inf, "1.5", None, True])
+def test_a_timing_is_in_seconds(value):
+    with pytest.raises(aces.DesignError, match="circuit_s=.* Give seconds"):
+        aces.Timing(circuit_s=value)
+
+
 def test_a_gate_with_no_signal_has_no_error_bar(design, noise):
     broken = noise.with_errors("CZ", "q0_0 q0_1", {"XX": 0.49})
     table = design.plan(broken, shots=10**5).gates
@@ -75,6 +107,9 @@ def test_a_perfect_gate_has_no_relative_precision(design):
         ({"precision": 0.1, "gates": "cz"}, "Did you mean 'CZ'"),
         ({"precision": 0.1, "gates": []}, "Choose from"),
         ({"precision": 0.1, "overhead_s": -1}, "Give seconds"),
+        ({"precision": 0.1, "timing": 1.5}, "must be a Timing"),
+        ({"precision": 0.1, "twirls": 1}, "twirls=1 is not valid"),
+        ({"shots": 10**4, "twirls": 128}, "with 128 twirls each needs 128"),
     ],
 )
 def test_bad_options(design, noise, options, message):

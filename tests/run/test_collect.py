@@ -10,7 +10,7 @@ from devices import Device, Error, Repeatable, Wrapped, key_of, realistic_device
 from truth import rms
 
 import aces_cirq as aces
-from aces_cirq._run import schedule
+from aces_cirq._experiment import workload
 
 SHORT_OF_RANK = pytest.mark.filterwarnings("ignore:The design is short of rank")
 
@@ -68,13 +68,13 @@ def test_the_table_and_the_budget(pair_design):
     settings = estimates.drop_duplicates("setting").sort_values("run_order")
     assert settings.shots.sum() == device.shots == 10_007 // 32 * 32
     assert settings.run_order.tolist() == list(range(len(settings)))
-    assert settings.shots.tolist() == [32 * repetitions for *_, repetitions in sampler.calls]
-    depths = pair_design.settings.depth[settings.setting].tolist()
-    assert [len(program) - 3 for program, *_ in sampler.calls] == depths
+    sent = [(len(p) - 3, 32 * r) for p, sweep, r in sampler.calls for _ in range(len(sweep) // 32)]
+    depths = pair_design.settings.depth[settings.setting]
+    assert sent == list(zip(depths, settings.shots, strict=True))
     assert not settings.setting.is_monotonic_increasing
     for program, sweep, repetitions in sampler.calls:
         assert type(repetitions) is int and type(sweep) is cirq.Zip
-        assert {len(points) for points in sweep.sweeps} == {32}
+        assert {len(points) for points in sweep.sweeps} == {len(sweep)}
         assert set(sweep.keys) == cirq.parameter_names(program)
     seed = estimates.attrs["seed"]
     again = aces.collect(pair_design, realistic_device(device.qubits), shots=10_007, seed=seed)
@@ -149,7 +149,7 @@ def test_awkward_numbers_of_twirls_warn_and_do_not_understate_the_error(asked, u
     sampler = Wrapped(Device(design.layout.qubits, readout=(0.01, 0.05)))
     with pytest.warns(aces.AcesWarning, match=f"twirls={asked}.* gets {used}"):
         estimates = aces.collect(design, sampler, shots=10**6, twirls=asked, seed=0)
-    assert {len(sweep) for _, sweep, _ in sampler.calls} == {used}
+    assert sum(len(sweep) for _, sweep, _ in sampler.calls) == used * len(design.settings)
     truth = 0.94 ** estimates.output.str.len()
     assert rms((estimates.eigenvalue - truth) / estimates.std_error) < 1.4
 
@@ -167,6 +167,9 @@ def test_awkward_numbers_of_twirls_warn_and_do_not_understate_the_error(asked, u
         ({"shots": 10**14}, "over the limit"),
         ({"shots": 10**13}, "jobs, over the limit"),
         ({"seed": -1}, "seed=-1"),
+        ({"max_duration_ns": 0}, "max_duration_ns=0 is not valid"),
+        ({"max_duration_ns": "40us"}, "Give nanoseconds"),
+        ({"max_duration_ns": 900}, "lasts 1,003 ns.*max_duration_ns=900 allows"),
         ({"run_dir": 3}, "run_dir=3"),
         ({"sampler": cirq.Simulator}, "instance of cirq.Sampler"),
         ({"sampler": "willow_pink"}, "get_sampler"),
@@ -235,7 +238,7 @@ BAD = {
     "the value nan": lambda r: rebuilt(r, bits=lambda b: b * np.nan),
     "not one measurement a shot": lambda r: rebuilt(r, bits=lambda b: np.tile(b, (1, 2, 1))),
     "not a table": lambda r: [cirq.ResultDict(measurements={"m": np.zeros(3)})] * len(r),
-    "7 results for its 8 twirls": lambda r: r[1:],
+    "31 results for its 32 twirls": lambda r: r[1:],
     "repeats a twirl": lambda r: [r[0]] * len(r),
     "not those of any": lambda r: rebuilt(r, params=lambda p: dict.fromkeys(p, 0.25)),
     "lacks the parameter": lambda r: rebuilt(r, params=lambda p: {"t": 1}),
@@ -246,7 +249,7 @@ BAD = {
 
 @pytest.mark.parametrize("message", BAD)
 def test_bad_results_name_the_job_and_keep_the_rest(pair_design, tmp_path, message):
-    options = {"shots": 8000, "twirls": 8, "seed": 1, "run_dir": tmp_path}
+    options = {"shots": 8000, "twirls": 8, "seed": 7, "run_dir": tmp_path}
     sampler = Wrapped(noisy(pair_design), lambda r, number: BAD[message](r) if number == 3 else r)
     with pytest.raises(aces.DataError, match=f"job0003 .*{message}.*Finished jobs are kept"):
         aces.collect(pair_design, sampler, **options)
@@ -288,8 +291,8 @@ def test_a_lost_connection_is_passed_on_and_not_retried(pair_design):
 
 
 def test_jobs_are_cut_to_the_limits_and_lose_nothing(pair_design, monkeypatch, tmp_path):
-    monkeypatch.setattr(schedule, "MAX_JOB_SHOTS", 700)
-    monkeypatch.setattr(schedule, "MAX_JOB_BYTES", 3000)
+    monkeypatch.setattr(workload, "MAX_JOB_SHOTS", 700)
+    monkeypatch.setattr(workload, "MAX_JOB_BYTES", 3000)
     # A qubit that always reads 0 shows any imbalance in full.
     sampler = Wrapped(device := Device(pair_design.layout.qubits, readout=[(0, 1), (0, 0)]))
     estimates = aces.collect(pair_design, sampler, shots=64_000, seed=0, run_dir=tmp_path)

@@ -71,19 +71,20 @@ def test_a_finished_run_needs_no_sampler(pair_design, finished):
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), TimeoutError("queue"), ValueError("no")])
 def test_the_same_call_resumes(pair_design, tmp_path, error):
-    first, second = failing(pair_design, 10, error), device(pair_design)
+    first, second = failing(pair_design, 4, error), device(pair_design)
     with pytest.raises(type(error)) as caught:
         aces.collect(pair_design, first, **OPTIONS, run_dir=tmp_path)
-    assert "job0010" in caught.value.__notes__[-1]
+    assert "job0004" in caught.value.__notes__[-1]
+    done = sum(len(sweep) for _, sweep, _ in first.calls[:4]) // 8
     with pytest.warns(
-        aces.AcesWarning, match="26 of the 36 jobs.*job0010.*10 of 36.*collect again"
+        aces.AcesWarning, match=f"5 of the 9 jobs.*job0004.*{done} of 36.*collect again"
     ):
         partial = aces.load_run(tmp_path)
     estimates = aces.collect(pair_design, second, **OPTIONS, run_dir=tmp_path)
-    assert second.jobs == list(partial.missing) == [f"job{k:04}" for k in range(10, 36)]
+    assert second.jobs == list(partial.missing) == [f"job{k:04}" for k in range(4, 9)]
     unbroken = aces.collect(pair_design, second, **OPTIONS, seed=estimates.attrs["seed"])
     pd.testing.assert_frame_equal(estimates, unbroken)
-    early = unbroken[unbroken.run_order < 10].reset_index(drop=True)
+    early = unbroken[unbroken.run_order < done].reset_index(drop=True)
     pd.testing.assert_frame_equal(partial.estimates, early)
 
 
@@ -113,9 +114,9 @@ def run_and_die(design, path, ledger, where, count):
 @FORKS
 def test_a_killed_run_loses_no_shot_and_counts_none_twice(pair_design, finished, tmp_path):
     path, ledger = tmp_path / "run", tmp_path / "ledger"
-    # The files are renamed into place in the order design, manifest, twirls, shots, twirls, ...
+    # The files are renamed into place in the order design, manifest, a job's twirls, its shots, ...
     kills = [("before rename", 0), ("before rename", 1), ("after rename", 1), ("sampler", 0)]
-    kills += [("sampler", 4), ("after rename", 6)]
+    kills += [("sampler", 2), ("after rename", 6)]
     kills += [(where, k) for where in ("before rename", "after rename") for k in (4, 5)]
     for kill in [*kills, ("nowhere", 0)]:
         ledger.write_text("")
@@ -140,7 +141,7 @@ def test_a_second_writer_is_refused_but_a_reader_is_not(pair_design, tmp_path):
         if number == 2:
             with pytest.raises(aces.DataError, match="Another run is writing"):
                 aces.collect(pair_design, second, **OPTIONS, run_dir=tmp_path)
-            with pytest.warns(aces.AcesWarning, match="34 of the 36"):
+            with pytest.warns(aces.AcesWarning, match="7 of the 9"):
                 seen.append(aces.load_run(tmp_path))
         return results
 
@@ -227,6 +228,8 @@ def test_damaged_shots_name_the_job_and_only_that_job_runs_again(
         (lambda text: "[]", "run.json is damaged"),
         (lambda text: text.replace("job0003", "job0004"), "run.json is damaged"),
         (lambda text: text.replace('"first_twirl": 0', '"first_twirl": 1', 1), "is damaged"),
+        (lambda text: text.replace('"twirls": 8}', '"twirls": 0}', 1), "job0000 has no shots"),
+        (lambda text: text.replace('"pieces"', '"settings"', 1), "is damaged"),
         (lambda text: text.replace('"setting": 3,', '"setting": 300,'), "not the design"),
         (lambda text: text.replace('"design": "', '"design": "0'), "not the design"),
     ],

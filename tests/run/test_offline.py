@@ -6,9 +6,11 @@ import cirq
 import numpy as np
 import pandas as pd
 import pytest
+from cirq_google.api import v2
 from devices import Repeatable, Wrapped, realistic_device
 
 import aces_cirq as aces
+from aces_cirq._run.directory import read_schedule
 
 OPTIONS = {"shots": 8000, "twirls": 8, "seed": 7}
 
@@ -59,20 +61,23 @@ def test_other_gates_and_qubits_are_written_as_cirq_would(name, tmp_path):
 
 def test_no_results_yet(pair_design, tmp_path):
     aces.write_jobs(pair_design, tmp_path, **OPTIONS)
-    with pytest.warns(aces.AcesWarning, match="36 of the 36 jobs.*README.txt"):
+    with pytest.warns(aces.AcesWarning, match="9 of the 9 jobs.*README.txt"):
         run = aces.load_run(tmp_path)
-    assert run.estimates.empty and len(run.missing) == 36 and "eigenvalue" in run.estimates
+    assert run.estimates.empty and len(run.missing) == 9 and "eigenvalue" in run.estimates
 
 
 def test_missing_results_are_named_and_can_be_made_up(pair_design, copy, expected):
-    for name in ("job0004", "job0020"):
+    for name in ("job0004", "job0007"):
         (copy / "results" / f"{name}.json").unlink()
-    with pytest.warns(aces.AcesWarning, match="2 of the 36 jobs.*job0004, job0020.*34 of 36"):
+    with pytest.warns(aces.AcesWarning, match="2 of the 9 jobs.*job0004, job0007.*28 of 36"):
         run = aces.load_run(copy)
-    rest = expected[~expected.run_order.isin([4, 20])].reset_index(drop=True)
+    jobs = read_schedule(copy).jobs
+    rest = expected[~expected.setting.isin(jobs[4].settings + jobs[7].settings)].reset_index(
+        drop=True
+    )
     pd.testing.assert_frame_equal(run.estimates, rest)
     estimates = aces.collect(pair_design, sampler := device(pair_design), **OPTIONS, run_dir=copy)
-    assert tuple(sampler.jobs) == run.missing == ("job0004", "job0020")
+    assert tuple(sampler.jobs) == run.missing == ("job0004", "job0007")
     pd.testing.assert_frame_equal(estimates, expected)
 
 
@@ -115,9 +120,9 @@ SPOILT = {
     "is empty": lambda file: file.write_text("[]"),
     "a dict where": lambda file: shutil.copy(file.parents[1] / "jobs" / file.name, file),
     "Cirq cannot read": lambda file: file.write_text('{"cirq_type": "Outcome"}'),
-    "1 results for its 8": lambda file: cirq.to_json(cirq.read_json(file)[0], file),
+    "1 results for its 40": lambda file: cirq.to_json(cirq.read_json(file)[0], file),
     "lacks the measurement key": lambda file: file.write_text(
-        file.read_text().replace("job0009_", "job0009_0")
+        file.read_text().replace("job0008_", "job0008_0")
     ),
     "1 bits a shot": with_bits(lambda bits: bits[:, :, :1]),
     "2 repetitions": with_bits(lambda bits: bits[:2]),
@@ -127,10 +132,10 @@ SPOILT = {
 
 @pytest.mark.parametrize("message", SPOILT)
 def test_a_bad_file_names_its_job(copy, message):
-    SPOILT[message](copy / "results" / "job0009.json")
-    with pytest.raises(aces.DataError, match=f"results of job0009 in .*{message}"):
+    SPOILT[message](copy / "results" / "job0008.json")
+    with pytest.raises(aces.DataError, match=f"results of job0008 in .*{message}"):
         aces.load_run(copy)
-    assert len(list((copy / "results").iterdir())) == 36
+    assert len(list((copy / "results").iterdir())) == 9
 
 
 def test_a_copy_is_not_counted_twice(copy):
@@ -153,3 +158,21 @@ def test_writing_again_fills_the_gaps_and_refuses_another_run(pair_design, copy)
     assert file.read_text() == text
     with pytest.raises(aces.DataError, match="holds a run with shots=8000"):
         aces.write_jobs(pair_design, copy, **OPTIONS | {"shots": 9000})
+
+
+def test_compressed_jobs_are_the_same_jobs(pair_design, done, expected, tmp_path):
+    aces.write_jobs(pair_design, tmp_path, **OPTIONS, compress=True)
+    follow_readme(tmp_path, sampler := device(pair_design))
+    assert sampler.calls == done[1].calls
+    pd.testing.assert_frame_equal(aces.load_run(tmp_path).estimates, expected)
+    small, plain = (sum(f.stat().st_size for f in p.glob("jobs/*")) for p in (tmp_path, done[0]))
+    assert small < plain / 4
+    with pytest.raises(aces.DataError, match="written with compress=True. Give the same"):
+        aces.write_jobs(pair_design, tmp_path, **OPTIONS)
+    assert not list(tmp_path.glob("jobs/*.json"))
+
+
+def test_a_written_sweep_reaches_engine_as_the_one_that_collect_sends(pair_design, done):
+    aces.collect(pair_design, online := device(pair_design), **OPTIONS)
+    for (_, written, _), (_, sent, _) in zip(done[1].calls, online.calls, strict=True):
+        assert v2.sweep_to_proto(written) == v2.sweep_to_proto(sent)

@@ -13,7 +13,7 @@ from aces_cirq._device.operations import one_qubit_tableaus
 from aces_cirq._experiment.to_cirq import cirq_moment
 from aces_cirq._model.equations import equations_of
 from aces_cirq._run import balance
-from aces_cirq._run.programs import Points, Programs, exponents
+from aces_cirq._run.programs import Points, Programs, Template, exponents
 from aces_cirq._run.twirl import Twirler
 
 PAULI = {"X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
@@ -53,9 +53,9 @@ def random_design(native, twirl, seed):
 
 
 def twirled_circuits(twirler, setting, twirls):
-    moments = twirler.moments(setting)
-    symbolic = Programs(twirler.experiment.device).symbolic(moments, "m")
-    sweep = Points.of(moments, twirls.gates).sweep()
+    template = Template.of([twirler.moments(setting)])
+    symbolic = Programs(twirler.experiment.device).symbolic(template, "m")
+    sweep = Points.of(template, twirls.gates).sweep()
     return [cirq.resolve_parameters(symbolic, point) for point in sweep]
 
 
@@ -121,7 +121,7 @@ def test_the_frame_before_every_gate_is_uniformly_random_and_fresh(twirl):
 
 def shape_of(design):
     circuit = Programs(device_of(design.layout)).symbolic(
-        Twirler(equations_of(design).experiment).moments(0), "m"
+        Template.of([Twirler(equations_of(design).experiment).moments(0)]), "m"
     )
     kinds = {
         cirq.PhasedXZGate: "p",

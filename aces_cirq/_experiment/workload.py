@@ -1,0 +1,174 @@
+"""Shares out a budget, and cuts it into jobs that Quantum Engine accepts.
+
+`collect` sends these jobs and `plan` counts them. Only their order depends on the seed.
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import math
+
+import numpy as np
+
+from aces_cirq._experiment.as_run import AsRun
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._experiment.settings import LEAST_SHOTS, Settings
+from aces_cirq._util.errors import DesignError, warn, whole_number
+from aces_cirq._util.limits import MAX_SHOTS
+
+DEFAULT_TWIRLS = 32
+MAX_TWIRLS = 2**16
+
+# The limits of cirq_google.engine.engine_validator.
+MAX_JOB_BYTES = 10_000_000
+MAX_JOB_MOMENTS = 10_000
+MAX_JOB_SHOTS = 5_000_000
+
+MAX_DURATION_NS = 40_000
+"""Quantum Engine's servers fail a circuit of about this length as "Program too long"."""
+
+_MAX_JOB_BITS = 2**29  # A sampler returns a byte or more for each measured bit.
+_MAX_SHARED_CIRCUITS = 256  # A longer sweep saves next to nothing, and more is lost if it fails.
+
+# Upper bounds on what cirq_google's protocol buffers take.
+_BYTES_PER_CARRIER = 130  # One gate, and the names of its two symbols in the circuit and the sweep.
+_BYTES_PER_PAIR = 60
+_BYTES_PER_CARRIER_AND_TWIRL = 8
+
+_LEAST_BYTES_PER_CARRIER = 30  # In the circuit alone.
+
+
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """Some settings that share one job, or one setting that is too large for one.
+
+    Attributes:
+        settings: Their numbers.
+        chunks: The jobs that one pass over the twirls takes.
+        parts: The passes that the repetitions take.
+    """
+
+    settings: tuple[int, ...]
+    chunks: int = 1
+    parts: int = 1
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Workload:
+    """All that a run sends.
+
+    Attributes:
+        twirls: Each setting's number of twirls.
+        repetitions: The shots of each of a setting's twirls.
+        families: The batches, listed together where they have one structure and one number of
+            repetitions. A family's batches are meant to run far apart.
+    """
+
+    twirls: np.ndarray
+    repetitions: np.ndarray
+    families: list[list[Batch]]
+
+    @classmethod
+    def of_budget(cls, as_run: AsRun, shots: int, twirls: int) -> Workload:
+        """Splits at most `shots` among the settings, which all get `twirls` twirls."""
+        settings = as_run.experiment.settings
+        check_budget(settings, shots := whole_number("shots", shots, 1), twirls)
+        repetitions = settings.allot(shots // twirls, math.ceil(LEAST_SHOTS / twirls))
+        return cls.cut(as_run, np.full(len(settings), twirls), repetitions)
+
+    @classmethod
+    def cut(cls, as_run: AsRun, twirls: np.ndarray, repetitions: np.ndarray) -> Workload:
+        """Cuts given twirls and repetitions of each setting into jobs."""
+        most_shots = min(MAX_JOB_SHOTS, _MAX_JOB_BITS // as_run.experiment.device.num_qubits)
+        longest = _twirls_that_fit(as_run)
+        width = np.minimum(longest, np.minimum(twirls, most_shots))
+        chunks, parts = -(-twirls // width), -(-repetitions // (most_shots // width))
+        room = np.minimum(np.minimum(longest, most_shots // repetitions), _MAX_SHARED_CIRCUITS)
+        # A sweep has one circuit, and one number of repetitions for all its points.
+        alike = collections.defaultdict(list)
+        for setting, key in enumerate(zip(as_run.structure, repetitions, strict=True)):
+            alike[key].append(setting)
+        families = []
+        for members in alike.values():
+            if (each := int(room[members[0]] // twirls[members].max())) < 2:
+                families.append([Batch((k,), int(chunks[k]), int(parts[k])) for k in members])
+                continue
+            # Drift shows as a difference between like settings that run early and late. So there
+            # are two jobs at least, and the settings of one circuit are dealt out among them.
+            jobs = max(-(-len(members) // each), min(len(members), 2))
+            families.append([Batch(tuple(members[first::jobs])) for first in range(jobs)])
+        return cls(twirls, repetitions, families)
+
+    @property
+    def jobs(self) -> int:
+        """The calls of the sampler."""
+        return sum(batch.chunks * batch.parts for family in self.families for batch in family)
+
+    @property
+    def circuits(self) -> int:
+        """The points of all sweeps. A twirl counts once for each pass."""
+        batches = (batch for family in self.families for batch in family)
+        return sum(int(self.twirls[k]) * batch.parts for batch in batches for k in batch.settings)
+
+    @property
+    def shots(self) -> int:
+        """The shots of all jobs."""
+        return int(self.twirls @ self.repetitions)
+
+
+def usable_twirls(twirls: object) -> int:
+    """Returns the most twirls that can be balanced, and warns if that is fewer, or too few."""
+    asked = whole_number("twirls", twirls)
+    if not 2 <= asked <= MAX_TWIRLS:
+        raise DesignError(
+            f"twirls={asked:,} is not valid. Give a number from 2 to {MAX_TWIRLS:,}, such as 32: "
+            "with one twirl, coherent errors and lopsided readout do not average out."
+        )
+    usable = asked - asked % 4 or 2
+    if usable < 8:
+        warn(
+            f"With twirls={asked}, each setting gets {usable} twirls. So few leave much of the "
+            "coherent error in each estimate, and the error bars are rough and wide. Use 16 or "
+            "more for numbers that you will rely on."
+        )
+    elif usable != asked:
+        warn(
+            f"twirls={asked} cannot be balanced, so each setting gets {usable}. Give a multiple "
+            "of 4; a power of two is best."
+        )
+    return usable
+
+
+def least_budget(settings: Settings, twirls: int) -> int:
+    """Returns the fewest shots with which all settings can run."""
+    return math.ceil(LEAST_SHOTS / twirls) * twirls * len(settings)
+
+
+def check_budget(settings: Settings, shots: int, twirls: int) -> None:
+    """Refuses too many shots, or too few for the twirls."""
+    if shots > MAX_SHOTS:
+        raise DesignError(f"shots={shots:,} is over the limit of {MAX_SHOTS:,}. Ask for fewer.")
+    if shots < (needed := least_budget(settings, twirls)):
+        raise DesignError(
+            f"{shots:,} shots are too few: this design has {len(settings):,} settings, and with "
+            f"{twirls:,} twirls each needs {needed // len(settings):,}. Give at least "
+            f"{needed:,} shots."
+        )
+
+
+def _twirls_that_fit(as_run: AsRun) -> np.ndarray:
+    """Returns, for each setting, the longest sweep that keeps a job under the size limit."""
+    # In a shared job the two rotations of a qubit may each need a third symbol: one more gate's.
+    carriers = as_run.num_carriers + as_run.experiment.device.num_qubits
+    native = as_run.summed(_native_gates)
+    room = MAX_JOB_BYTES - carriers * _BYTES_PER_CARRIER - native * _BYTES_PER_PAIR
+    # No cut helps a circuit that is too large on its own, and other samplers have no such limit.
+    room[as_run.num_carriers * _LEAST_BYTES_PER_CARRIER > MAX_JOB_BYTES] = 10 * MAX_JOB_BYTES
+    return np.maximum(room // (carriers * _BYTES_PER_CARRIER_AND_TWIRL), 1)
+
+
+def _native_gates(moment: Moment) -> int:
+    """Counts the gates of the device that run those operations which carry no twirl."""
+    numbers, counts = np.unique(moment.operation[~moment.carriers], return_counts=True)
+    return sum(len(moment.table[k].native) * int(n) for k, n in zip(numbers, counts, strict=True))

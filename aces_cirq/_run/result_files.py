@@ -1,0 +1,68 @@
+"""Reads the results of jobs that were run elsewhere, and saved as Cirq JSON."""
+
+from __future__ import annotations
+
+import collections
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import cirq
+
+from aces_cirq._data.provenance import Source
+from aces_cirq._data.shots import Shots
+from aces_cirq._run import results
+from aces_cirq._run.directory import RunDirectory
+from aces_cirq._run.programs import Points, job_template, twirled_gates
+from aces_cirq._run.schedule import Job
+from aces_cirq._util.errors import DataError
+from aces_cirq._util.limits import MAX_FILE_BYTES
+from aces_cirq._util.text import read_text
+
+
+def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, list[Shots]]]:
+    """Yields the jobs whose results are in a file, with their shots.
+
+    The measurement key says which job a result belongs to, whatever the file is called.
+    """
+    schedule = store.schedule
+    named = job = schedule.by_key.get(f"{file.name.partition('.')[0]}_{schedule.token}")
+    try:
+        found = collections.defaultdict(list)
+        for result in results.flatten(_read_json(file)):
+            owners = filter(None, map(schedule.by_key.get, results.records_of(result)))
+            found[next(owners, named)].append(result)
+        if not found:
+            raise results.BadResults("the list of results is empty")
+        for job, own in found.items():
+            if job is None:
+                example = schedule.key(schedule.jobs[0])
+                raise results.BadResults(
+                    f"a result has no measurement key of this run, such as {example}"
+                )
+            twirls = [*map(store.twirls, job.settings)]
+            num_qubits = store.twirler.experiment.device.num_qubits
+            points = Points.of(job_template(store.twirler, job), twirled_gates(job, twirls))
+            bits = results.from_sweep(own, job, points, schedule.key(job), num_qubits)
+            yield job, schedule.shots_of(job, bits, twirls, Source(job_id=results.job_ids(own)))
+    except results.BadResults as problem:
+        raise DataError(
+            f"The results{f' of {job.name}' if job else ''} in {file} cannot be used: {problem}. "
+            "Replace the file with the list that run_sweep returns for the job, or move it away "
+            "to go on without it. The other results stay."
+        ) from None
+
+
+def _read_json(file: Path) -> object:
+    try:
+        text = read_text(file, MAX_FILE_BYTES)
+    except DataError as error:
+        raise results.BadResults(str(error).removesuffix(".")) from None
+    try:
+        import cirq_google  # noqa: F401 - It teaches read_json the results of Google's samplers.
+
+        return cirq.read_json(json_text=text)
+    except json.JSONDecodeError as error:
+        raise results.BadResults(f"the file is cut short or is not JSON ({error})") from None
+    except (ValueError, TypeError, KeyError, AttributeError, EOFError, RecursionError) as error:
+        raise results.BadResults(f"Cirq cannot read the file ({error!r})") from None
