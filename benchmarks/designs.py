@@ -37,6 +37,13 @@ def optimise(design, noise, **options):
     return better
 
 
+def cost(plan):
+    return (
+        f"{plan.shots:,} shots, {plan.jobs} jobs, {plan.circuits:,} circuits, "
+        f"{plan.device_time_s:.3g} s of device time, {plan.wall_time_s / 60:.0f} min of wall time"
+    )
+
+
 def surface_code(distance, shots, runs):
     directory = reference(f"surface_d{distance}")
     design = aces.make_design(
@@ -49,6 +56,8 @@ def surface_code(distance, shots, runs):
     print(f"  default design F = {design.merit(noise):.3f}")
     better = optimise(design, noise)
     print(f"  predicted F = {better.merit(noise):.3f}")
+    for name, each in {"default": design, "optimised": better}.items():
+        print(f"  {name}: {cost(each.plan(noise, shots=shots))}")
     budget = (
         shots
         * equations_of(better).experiment.mean_shot_ns
@@ -107,8 +116,8 @@ def willow_105():
                 )
             )
             print(
-                f"  {name}, {len(both)} CZs to {precision:.0%}: {plan.shots:,} shots, "
-                f"{plan.device_time_s:.3g} s; largest error bar {reported.max():.2%}; rms error "
+                f"  {name}, {len(both)} CZs to {precision:.0%}: {cost(plan)}; "
+                f"largest error bar {reported.max():.2%}; rms error "
                 f"{np.sqrt((predicted**2).mean()):.2%} predicted, "
                 f"{np.sqrt((actual**2).mean()):.2%} sampled"
             )

@@ -60,7 +60,10 @@ def window_of(sampler: cirq.Sampler) -> int:
     # A simulator has no round trip to hide, and a seeded one must draw in a fixed order.
     if kind_of(sampler) == "simulator" or not _is_asynchronous(sampler):
         return 1
-    most = getattr(sampler, "max_concurrent_jobs", None)
+    try:
+        most = getattr(sampler, "max_concurrent_jobs", None)
+    except AssertionError:  # A ProcessorSampler that was given None, for no limit.
+        most = None
     return min(most, MAX_IN_FLIGHT) if isinstance(most, int) else MAX_IN_FLIGHT
 
 

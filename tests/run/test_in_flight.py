@@ -53,7 +53,7 @@ class Asynchronous(cirq.Sampler):
         return (await self.service.run(program, params, repetitions))[1]
 
 
-@pytest.mark.parametrize("most, window", [(100, 16), (3, 3), (1, 1)])
+@pytest.mark.parametrize("most, window", [(100, 16), (None, 16), (3, 3), (1, 1)])
 def test_the_window_is_filled_and_bounded(pair_design, in_turn, most, window):
     service = Service(device(pair_design))
     sampler = engine_sampler(service=service, max_concurrent_jobs=most)
