@@ -38,7 +38,7 @@ def fit_timing(jobs: pd.DataFrame) -> Timing:
     if jobs.empty:
         raise DataError(
             "No job of this run has its times: it has no results yet, or they were taken elsewhere "
-            "or by an earlier release. Use a run_dir that collect has filled, or give the "
+            "or stored in format 1. Use a run_dir that collect has filled, or give the "
             "constants yourself, as in Timing(job_s=2, circuit_s=0.3)."
         )
     started, finished = (

@@ -1,6 +1,6 @@
 """Run directories that earlier code has written. Never write them again.
 
-In both, one qubit is misread with probability 0.1 either way. Release 0.1.0 made the one of
+In both, one qubit is misread with probability 0.1 either way. The first release made the one of
 format 1 with `write_jobs`; its `collect` then broke after two jobs, and a third ran from its file.
 """
 
