@@ -18,6 +18,7 @@ from aces_cirq._model.equations import equations_of
 from aces_cirq._model.model import Model
 from aces_cirq._result import Result
 from aces_cirq._util.errors import DataError, check_flag, count, first_few, warn
+from aces_cirq._util.memory import explains_memory
 
 if TYPE_CHECKING:
     import cirq
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from aces_cirq._data.counts import Counted
 
 
+@explains_memory
 def fit(
     design: Design,
     estimates: pd.DataFrame,

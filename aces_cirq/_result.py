@@ -14,6 +14,7 @@ from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._model.equations import equations_of
 from aces_cirq._tables import storage
 from aces_cirq._tables.result_data import ResultData
+from aces_cirq._util.memory import explains_memory
 
 if TYPE_CHECKING:
     import cirq
@@ -153,6 +154,7 @@ class Result(ResultData):
         return fit.run(equations_of(self.design), self.estimates, method, prep, True).noise
 
 
+@explains_memory
 def load_result(directory: str | os.PathLike[str]) -> Result:
     """Loads a saved result whole, without fitting again.
 

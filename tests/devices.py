@@ -143,7 +143,7 @@ class Device(cirq.Sampler):
     def distributions(self, program, sweep):
         """Returns the exact (points, outcomes) probabilities, first qubit most significant."""
         n, index = len(self.qubits), {q: k for k, q in enumerate(self.qubits)}
-        rotations = iter(_rotations(program, sweep))
+        turns = iter(rotations(program, sweep))
         start = functools.reduce(np.kron, [[1, 0, 0, 1 - 2 * p] for p in self.prep])
         state = np.tile(start, (len(sweep), 1))
         for position, moment in enumerate(program[:-1]):
@@ -156,7 +156,7 @@ class Device(cirq.Sampler):
                     state = _apply(self._matrix(error, 1), state, [index[qubit]], n)
             for op in moment:
                 if len(op.qubits) == 1:
-                    matrix, error = next(rotations), self.one_qubit.get(op.qubits[0])
+                    matrix, error = next(turns), self.one_qubit.get(op.qubits[0])
                 else:
                     matrix, error = gate_matrix(op.gate), self.two_qubit.get(op.qubits)
                 if error is not None:
@@ -187,7 +187,7 @@ def _resolvers(sweep):
     return [cirq.ParamResolver(dict(zip(columns, point, strict=True))) for point in points]
 
 
-def _rotations(program, sweep):
+def rotations(program, sweep):
     """Returns the (gates, points, 4, 4) matrices of the PhasedXZ gates, in the circuit's order."""
     columns, count = _columns(sweep), len(sweep)
     exponents = [

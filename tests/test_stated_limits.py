@@ -31,6 +31,8 @@ ROWS = {
     "MAX_LAYOUT_BYTES": "A layout file, or a result's `metadata.json`",
     "MAX_CIRCUIT_BYTES": "A circuit or calibration file",
     "MAX_FILE_BYTES": "Any other file: a table, counts, a stored design, a run or a result",
+    "MAX_DURATION_NS": "Nanoseconds that a circuit lasts",
+    "MAX_IN_FLIGHT": "Jobs in flight",
     "MAX_JOB_SHOTS": "Shots in one job",
     "MAX_JOB_BYTES": "Bytes in one job",
     "MAX_JOB_MOMENTS": "Moments in one job",

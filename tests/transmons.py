@@ -53,7 +53,7 @@ def _mixture(paulis, size):
 
 
 def error_matrix(error, size, leakage=0.0):
-    """A `devices.Error`, and then |11> to |02> at a mean rate. The third level decays twice as fast."""
+    """A `devices.Error`, then |11> to |02> at a mean rate. Level 2 decays twice as fast as 1."""
     generator = sum(
         (angle * devices.pauli(label) for label, angle in error.angles.items()),
         np.zeros((2**size,) * 2),
@@ -83,7 +83,7 @@ class Transmons(devices.Device):
 
     def distributions(self, program, sweep):
         """Qubits that no gate joins are followed apart, which is exact and far quicker."""
-        low = devices._rotations(program, sweep)
+        low = devices.rotations(program, sweep)
         turns = np.tile(np.eye(5), (*low.shape[:2], 1, 1))
         turns[..., :4, :4] = low
         turns, part_of = iter(turns), {q: (q,) for q in self.qubits}

@@ -20,10 +20,12 @@ from aces_cirq._run.load import finished_shots
 from aces_cirq._run.runner import Runner
 from aces_cirq._run.schedule import Job, schedule_run
 from aces_cirq._util.errors import DataError, first_few, warn
+from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
 
 
+@explains_memory
 def collect(
     design: Design,
     sampler: cirq.Sampler,

@@ -19,6 +19,7 @@ from aces_cirq._run.job_times import fit_timing, job_table
 from aces_cirq._run.schedule import Job
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util.errors import DataError, first_few, warn
+from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
 
@@ -58,6 +59,7 @@ class Run:
         )
 
 
+@explains_memory
 def load_run(directory: str | os.PathLike[str]) -> Run:
     """Reads the run in a directory, finished or not. It warns if any job has no results.
 

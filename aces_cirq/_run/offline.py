@@ -18,6 +18,7 @@ from aces_cirq._run.programs import Points, Programs, job_template, twirled_gate
 from aces_cirq._run.schedule import schedule_run
 from aces_cirq._util.atomic import write_atomically
 from aces_cirq._util.errors import DataError, check_flag
+from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
 
@@ -51,6 +52,7 @@ _GZIP_LEVEL = 4  # The default of 9 takes many times as long over these digits, 
 _VALUES = np.array(["-0.5", "0", "0.5", "1"], dtype=object)
 
 
+@explains_memory
 def write_jobs(
     design: Design,
     directory: str | os.PathLike[str],

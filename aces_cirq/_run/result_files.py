@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import cirq
+import numpy as np
 
 from aces_cirq._data.provenance import Source
 from aces_cirq._data.shots import Shots
@@ -61,8 +62,11 @@ def _read_json(file: Path) -> object:
     try:
         import cirq_google  # noqa: F401 - It teaches read_json the results of Google's samplers.
 
-        return cirq.read_json(json_text=text)
+        with np.errstate(all="raise"):
+            return cirq.read_json(json_text=text)
     except json.JSONDecodeError as error:
         raise results.BadResults(f"the file is cut short or is not JSON ({error})") from None
-    except (ValueError, TypeError, KeyError, AttributeError, EOFError, RecursionError) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # Each of Cirq's classes fails in its own way.
         raise results.BadResults(f"Cirq cannot read the file ({error!r})") from None

@@ -22,6 +22,8 @@ class BadResults(Exception):
 def flatten(returned: object) -> list[cirq.Result]:
     """Returns the results in a result, a list of results or a list of such lists."""
     if isinstance(returned, cirq.Result):
+        if not isinstance(returned.params, cirq.ParamResolver):
+            raise BadResults("a result's parameters are no cirq.ParamResolver")
         return [returned]
     if isinstance(returned, str | bytes) or not isinstance(returned, Sequence):
         raise BadResults(f"there is a {type(returned).__name__} where a cirq.Result should be")
@@ -95,10 +97,11 @@ def _parameters(result: cirq.Result, lookup: operator.itemgetter) -> np.ndarray:
             values = lookup(given)
         except KeyError:  # The keys may be symbols.
             values = lookup({str(name): value for name, value in given.items()})
-        return np.fromiter(values, np.float32, len(values))
+        with np.errstate(over="ignore"):
+            return np.fromiter(values, np.float32, len(values))
     except KeyError as error:
         raise BadResults(f"a result lacks the parameter {error}") from None
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise BadResults("a result has a parameter that is not a number") from None
 
 
@@ -108,6 +111,8 @@ def _packed(result: cirq.Result, job: Job, key: str, num_qubits: int) -> np.ndar
         found = first_few(map(repr, records), 3) or "none"
         raise BadResults(f"a result lacks the measurement key {key!r}; it has {found}")
     bits = records[key]
+    if bits.dtype.kind == "V":
+        raise BadResults("a result holds raw bytes, not 0 or 1")
     if bits.ndim != 3 or bits.shape[1] != 1:
         raise BadResults(f"a result has records of shape {bits.shape}, not one measurement a shot")
     if bits.shape[2] != num_qubits:

@@ -23,6 +23,7 @@ from aces_cirq._pauli import batch
 from aces_cirq._simulate import workers
 from aces_cirq._simulate.stim_task import Part, Task
 from aces_cirq._util.errors import DesignError, whole_number
+from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.progress import progress
 
 # Work is counted in qubits times shots. How it is cut decides the random streams, so the cuts must
@@ -32,6 +33,7 @@ _LEAST_TASK_SHOTS = 2**16
 _PARALLEL_WORK = 5 * 10**8  # Below this, starting processes costs more than they save.
 
 
+@explains_memory
 def simulate(
     design: Design,
     noise: PauliNoise,

@@ -50,6 +50,13 @@ _REPORT = "report.html"
 _OWN_KEYS = ("kind", "format", "layout", "model", "twirl", "versions", "diagnostics", "sha256")
 _OF_THE_FIT = ("shots", "time", "fitted", "method", "prep", "partial")
 _LIBRARIES = ("cirq-core", "cirq-google", "stim", "numpy", "scipy", "pandas")
+_METADATA_TYPES = {"origin": str, "shots": int | float | None, "job_ids": list | None}
+_DIAGNOSTICS_TYPES = {
+    **dict.fromkeys(["model_fits", "drifted"], bool | None),
+    **dict.fromkeys(["chi_squared", "p_value", "drift_p_value"], int | float),
+    **dict.fromkeys(["degrees_of_freedom", "rows_used", "rows_left_out"], int),
+    "messages": list,
+}
 _ELSEWHERE = "Move it, or choose another directory."
 
 
@@ -240,6 +247,7 @@ def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
         metadata = {key: value for key, value in content.items() if key not in _OWN_KEYS}
         for key in ("origin", "shots", "seed", "time", "method", "prep"):
             metadata[key] = content[key]
+        _check_types(metadata, _METADATA_TYPES)
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(
             f"{path / METADATA} is damaged ({error!r}). Restore it from a copy."
@@ -277,9 +285,21 @@ def _no_result(path: Path) -> str:
 
 def _diagnostics(stored: dict[str, Any]) -> Diagnostics:
     values = {field.name: stored[field.name] for field in dataclasses.fields(Diagnostics)}
-    values |= {key: math.nan for key in values if key.endswith("p_value") and values[key] is None}
-    values["messages"] = tuple(stored["messages"])
+    values |= {
+        key: math.nan
+        for key in values
+        if key.endswith(("p_value", "squared")) and values[key] is None
+    }
+    _check_types(values, _DIAGNOSTICS_TYPES)
+    values["messages"] = tuple(map(str, stored["messages"]))
     return Diagnostics(**values)
+
+
+def _check_types(values: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
+    for key in values.keys() & kinds.keys():
+        too_large = isinstance(values[key], int) and abs(values[key]) > 1e300
+        if too_large or not isinstance(values[key], kinds[key]):
+            raise TypeError(f"{key} is {values[key]!r:.40}")
 
 
 def _read_record(file: Path, expected_hash: str) -> dict[str, np.ndarray]:

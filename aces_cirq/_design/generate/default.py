@@ -21,6 +21,7 @@ from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import Model, with_layout_groups
 from aces_cirq._pauli import algebra
 from aces_cirq._util.errors import DesignError, check_choice, whole_number
+from aces_cirq._util.memory import explains_memory
 
 if TYPE_CHECKING:
     import cirq
@@ -32,6 +33,7 @@ _AMPLIFYING_DEPTH = 12
 _SHARE_WHERE_AMPLIFIED = 0.15
 
 
+@explains_memory
 def make_design(
     layout: Layout,
     *,

@@ -22,12 +22,14 @@ from aces_cirq._experiment.circuits import check_depth, check_runnable
 from aces_cirq._model.equations import Equations, equations_of
 from aces_cirq._model.pauli_noise import HasNoise, PauliNoise, prior_of
 from aces_cirq._util.errors import DesignError, check_choice, whole_number
+from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.progress import progress
 
 _USUAL_DEPTH, _USUAL_SETTINGS = 256, 300
 _MOST_SLOTS_TO_MIX = 4000
 
 
+@explains_memory
 def optimize_design(
     design: Design,
     noise: PauliNoise | HasNoise,
