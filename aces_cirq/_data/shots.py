@@ -60,6 +60,13 @@ class Shots:
         """Their place among the setting's twirls."""
         return slice(self.first_twirl, self.first_twirl + len(self.bits))
 
+    def expected_odd(self, outputs: batch.Paulis, negative: np.ndarray) -> np.ndarray:
+        """Returns (Paulis, twirls): whether each parity is odd with no error, given its sign."""
+        if self.twirls is None:
+            return negative[:, None]
+        flips = self.twirls.flips[outputs.indices, self.span]
+        return negative[:, None] ^ np.bitwise_xor.reduceat(flips, outputs.indptr[:-1])
+
     def odd_parities(self, paulis: batch.Paulis) -> np.ndarray:
         """Returns (Paulis, twirls): in how many shots the bits of a Pauli's qubits have odd sum."""
         twirls, qubits, size = self.bits.shape

@@ -8,7 +8,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from aces_cirq._data import provenance, twirl_scatter
+from aces_cirq._data import miswiring, provenance, twirl_scatter
 from aces_cirq._data.estimates import binomial_error, estimates_table
 from aces_cirq._data.shots import Shots
 from aces_cirq._experiment.experiment import Experiment
@@ -35,6 +35,7 @@ class Tally:
         self._experiment, size = experiment, len(experiment.readings)
         self._sources: dict[tuple[int, int, int], provenance.Source] = {}
         self._parts: dict[tuple[int, int], _Count] = {}
+        self._watch = miswiring.Watch(experiment)
         self._sums: dict[int, _Count] = {}
         self._eigenvalue, self._std_error = np.zeros((2, size))
         self._shots = np.zeros(size, dtype=np.int64)
@@ -56,10 +57,9 @@ class Tally:
         if not len(which):
             return
         outputs, total = flows.outputs[which], 1 if twirls is None else len(twirls)
-        odd, expect_odd = shots.odd_parities(outputs), flows.negative[which, None]
-        if twirls is not None:
-            flips = twirls.flips[outputs.indices, shots.span]
-            expect_odd = expect_odd ^ np.bitwise_xor.reduceat(flips, outputs.indptr[:-1])
+        odd = shots.odd_parities(outputs)
+        self._watch.add(shots, odd)
+        expect_odd = shots.expected_odd(outputs, flows.negative[which])
         empty = _Count(np.zeros((len(which), total), dtype=np.int64))
         part = self._parts.setdefault((shots.setting, shots.part), empty)
         part.wrong[:, shots.span] = np.where(expect_odd, shots.repetitions - odd, odd)
@@ -98,4 +98,6 @@ class Tally:
         if order is not None:
             frame["run_order"] = order[readings.setting]
         provenance.stamp(frame, self.sources, seed)
+        if self._watch.found:
+            frame.attrs["suspicions"] = self._watch.found
         return frame

@@ -153,7 +153,7 @@ def test_the_offline_path(command, tmp_path):
     jobs = sorted((tmp_path / "run/jobs").glob("*.json"))
     for count, file in enumerate(jobs):
         if count == len(jobs) - 1:
-            assert f"cover {count} of {len(jobs)} settings" in command("fit", "run")
+            assert f"1 of the {len(jobs)} jobs" in command("fit", "run")
         job = cirq.read_json(file)
         cirq.to_json(
             device.run_sweep(job["circuit"], job["sweep"], job["repetitions"]),
