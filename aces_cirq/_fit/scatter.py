@@ -23,15 +23,15 @@ def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
     if not (data.overdispersion > 1 + _ROUNDING).any():
         return np.zeros(len(decay))
     shot_noise = data.shot_variance * np.exp(2 * decay)
-    own = data.overdispersion * shot_noise
+    own = (data.overdispersion - 1) * shot_noise
     repeats = problem.subject_repeats
     pool, shape = _pools(problem.subject, repeats), repeats**2 * np.exp(decay)
     pooled = np.zeros(len(decay))
     for _ in range(2):  # The first round gives the second its weights.
         weight = shape / (shot_noise + pooled) ** 2
-        size = np.bincount(pool, weight * (own - shot_noise)) / np.bincount(pool, weight * shape)
+        size = np.bincount(pool, weight * own) / np.bincount(pool, weight * shape)
         pooled = np.maximum(size, 0)[pool] * shape
-    return np.maximum(pooled, own / thresholds.MOST_POOLED - shot_noise)
+    return pooled
 
 
 def _pools(subject: np.ndarray, repeats: np.ndarray) -> np.ndarray:

@@ -54,9 +54,6 @@ POOLED_DEPTHS = 4.0
 """A gate's estimates share their scatter over this range of depths. In a narrower one the weights
 follow the luck of the twirls. Over a wider one scatter does not grow in one way."""
 
-MOST_POOLED = 10.0
-"""An estimate's own variance is at most this many times what it is given, whatever its pool's."""
-
 SHARED_SCATTER = 0.65
 """The correlation of scatter among one gate's estimates in one setting. A small rotation scatters
 two of the three alike, which makes it a half. A large one moves all three."""
@@ -129,7 +126,3 @@ wider one, a decay that is not exponential would pass for their scatter."""
 
 LEAST_REPEATS = 8
 """With fewer degrees of freedom among like circuits, their scatter is not measured."""
-
-SCATTER_MARGIN = 4.0
-"""Their measured variance is raised by this over the root of its degrees of freedom, which is about
-one standard error of it. Coherent errors have a long tail, and a few circuits mostly miss it."""

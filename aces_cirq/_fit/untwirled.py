@@ -245,5 +245,4 @@ def _scatter_share(
 
     if excess(0) <= 0 or excess(_MOST_SCATTER) >= 0:
         return 0.0 if excess(0) <= 0 else _MOST_SCATTER
-    share = optimize.brentq(excess, 0, _MOST_SCATTER, rtol=1e-3)
-    return float(share * np.sqrt(1 + thresholds.SCATTER_MARGIN / np.sqrt(freedom)))
+    return float(optimize.brentq(excess, 0, _MOST_SCATTER, rtol=1e-3))

@@ -104,11 +104,11 @@ def test_a_gate_that_only_ran_in_a_group_is_exported_with_its_part_of_the_errors
     design = aces.make_design(layout, model=aces.Model(groups=[layout.qubits]), max_depth=8)
     noise = aces.PauliNoise.depolarizing(design, one_qubit=0, two_qubit=0, readout=0)
     noise = noise.with_errors("CZ*IDLE", "q0 q1 q2", {"XIZ": 0.02, "XII": 0.01, "IIX": 0.04})
-    result = quiet_fit(design, truth.exact_estimates(design, noise), prep="ideal")
+    result = quiet_fit(design, aces.simulate(design, noise, shots=10**7, seed=1), prep="ideal")
     with pytest.warns(aces.AcesWarning, match="no correlation|contexts that were learned"):
         noisy = result.to_stim_circuit(stim.Circuit("CZ 0 1\nZ 2\nTICK\nM 0 1 2"))
     flips = noisy.compile_sampler(seed=1).sample(10**5).mean(axis=0)
-    np.testing.assert_allclose(flips, [0.03, 0, 0], atol=0.002)
+    np.testing.assert_allclose(flips, [0.03, 0, 0], atol=0.003)
 
 
 @pytest.mark.parametrize("model", [aces.Model(crosstalk=True), aces.Model("previous")], ids=str)

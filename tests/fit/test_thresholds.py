@@ -259,7 +259,16 @@ def few_deep_twirls_give_honest_error_bars_and_no_alarm():
     assert np.mean(z) > -0.7 and 0.75 < np.std(z) < 1.25
 
 
-def an_estimate_that_owns_to_a_wide_error_bar_does_no_harm():
+def scatter_of_shallow_circuits_alone_is_no_misfit():
+    design, _, estimates = run = random_run(10, 10**6)
+    extra = 2 * estimates.std_error * (fitted(run).residuals.depth <= 1)
+    scattered = (estimates.eigenvalue + np.random.default_rng(0).normal(0, extra)).clip(-1, 1)
+    errors = np.hypot(estimates.std_error, extra)
+    result = quiet_fit(design, estimates.assign(eigenvalue=scattered, std_error=errors))
+    assert result.diagnostics.model_fits
+
+
+def test_an_estimate_that_owns_to_a_wide_error_bar_does_no_harm():
     design = line_design(2)
     noise = aces.PauliNoise.depolarizing(design, one_qubit=5e-4, two_qubit=5e-3, readout=0.015)
     estimates = aces.simulate(design, noise, shots=10**7, seed=0)
@@ -366,7 +375,8 @@ def a_lack_of_like_circuits_is_pointed_out():
     assert "Too few circuits" in said(benchmarking.fit(*coherent_counts(0, repeats=1)))
 
 
-def few_circuits_give_honest_error_bars():
+@pytest.mark.slow
+def test_few_circuits_give_honest_error_bars():
     results = [benchmarking.fit(*coherent_counts(seed, repeats=4)) for seed in range(10)]
     cz = pd.DataFrame([benchmarking.row(result, "CZ") for result in results])
     z = (cz.error_rate - benchmarking.TwoQubits().cz_error) / cz.std_error
@@ -375,7 +385,6 @@ def few_circuits_give_honest_error_bars():
 
 SLOW = {
     gates_with_few_errors_are_not_taken_for_perfect,
-    few_circuits_give_honest_error_bars,
     few_deep_twirls_give_honest_error_bars_and_no_alarm,
 }
 
@@ -415,12 +424,9 @@ PINS = {
         0: lopsided_noise_sharpens_the_pauli_errors,
         HUGE: very_deep_circuits_of_good_gates_count,
     },
-    "POOLED_DEPTHS": dict.fromkeys(
-        [1.001, HUGE], few_deep_twirls_give_honest_error_bars_and_no_alarm
-    ),
-    "MOST_POOLED": {
-        1: few_deep_twirls_give_honest_error_bars_and_no_alarm,
-        HUGE: an_estimate_that_owns_to_a_wide_error_bar_does_no_harm,
+    "POOLED_DEPTHS": {
+        1.001: few_deep_twirls_give_honest_error_bars_and_no_alarm,
+        HUGE: scatter_of_shallow_circuits_alone_is_no_misfit,
     },
     "SHARED_SCATTER": {0: few_deep_twirls_give_honest_error_bars_and_no_alarm},
     "SCATTER_KURTOSIS": {0: few_deep_twirls_give_honest_error_bars_and_no_alarm},
@@ -464,10 +470,6 @@ PINS = {
     "LEAST_REPEATS": {
         0: a_lack_of_like_circuits_is_pointed_out,
         HUGE: scatter_between_circuits_is_no_misfit,
-    },
-    "SCATTER_MARGIN": {
-        0: few_circuits_give_honest_error_bars,
-        1e4: scatter_between_circuits_is_no_misfit,
     },
 }
 
