@@ -150,10 +150,10 @@ class Device(cirq.Sampler):
             driven = {frozenset(op.qubits) for op in moment}
             for pair, error in self.zz.items():
                 if 0 < position < len(program) - 2 and frozenset(pair) not in driven:
-                    state = _apply(self._matrix(error, 2), state, [index[q] for q in pair], n)
+                    state = apply(self._matrix(error, 2), state, [index[q] for q in pair], n)
             for qubit, error in self.idle.items():
                 if qubit not in moment.qubits:
-                    state = _apply(self._matrix(error, 1), state, [index[qubit]], n)
+                    state = apply(self._matrix(error, 1), state, [index[qubit]], n)
             for op in moment:
                 if len(op.qubits) == 1:
                     matrix, error = next(turns), self.one_qubit.get(op.qubits[0])
@@ -161,7 +161,7 @@ class Device(cirq.Sampler):
                     matrix, error = gate_matrix(op.gate), self.two_qubit.get(op.qubits)
                 if error is not None:
                     matrix = matrix @ self._matrix(error, len(op.qubits))
-                state = _apply(matrix, state, [index[q] for q in op.qubits], n)
+                state = apply(matrix, state, [index[q] for q in op.qubits], n)
         project = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
         read = [np.array([[1 - p0, p1], [p0, 1 - p1]]) @ project for p0, p1 in self.readout]
         chances = np.maximum(state @ functools.reduce(np.kron, read).T, 0)
@@ -208,10 +208,10 @@ def _turn(angle, i, j):
     return matrix
 
 
-def _apply(matrix, state, targets, n):
+def apply(matrix, state, targets, n, size=4):
     order = [0, *(1 + k for k in targets), *(1 + k for k in range(n) if k not in targets)]
-    shape = (len(state), *[4] * n)
-    moved = state.reshape(shape).transpose(order).reshape(len(state), 4 ** len(targets), -1)
+    shape = (len(state), *[size] * n)
+    moved = state.reshape(shape).transpose(order).reshape(len(state), size ** len(targets), -1)
     back = sorted(range(n + 1), key=order.__getitem__)
     return (matrix @ moved).reshape(shape).transpose(back).reshape(len(state), -1)
 

@@ -101,3 +101,12 @@ def test_the_longest_loop_gives_the_design_of_a_short_one(loop, context):
     layout, model = aces.load_layout("line_3"), aces.Model(context)
     long, short = (aces.make_design(layout, circuit=loop(k), model=model) for k in (99_999, 6))
     assert long == short
+
+
+def test_the_longest_loop_beside_another_gate_does_too():
+    layout = aces.load_layout("line_300")
+    first, *rest = layout.qubits
+    body = cirq.FrozenCircuit(cirq.H.on_each(rest))
+    looped = cirq.Circuit(cirq.Moment(cirq.S(first), cirq.CircuitOperation(body, 99_999)))
+    written = cirq.Circuit.from_moments([cirq.S(first), *body[0]], body[0])
+    assert aces.make_design(layout, circuit=looped) == aces.make_design(layout, circuit=written)

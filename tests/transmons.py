@@ -98,7 +98,9 @@ class Transmons(devices.Device):
 
         def apply(matrix, qubits):
             part = part_of[qubits[0]]
-            states[part] = _apply(matrix, states[part], [*map(part.index, qubits)], len(part))
+            states[part] = devices.apply(
+                matrix, states[part], [*map(part.index, qubits)], len(part), 5
+            )
 
         for moment in program[:-1]:
             for qubit in self._idles.keys() - moment.qubits:
@@ -124,14 +126,6 @@ class Transmons(devices.Device):
 
 def _product(factors, qubits):
     return functools.reduce(np.kron, [np.array(factors[q]) for q in qubits])
-
-
-def _apply(matrix, state, targets, n):
-    order = [0, *(1 + k for k in targets), *(1 + k for k in range(n) if k not in targets)]
-    shape = (len(state), *[5] * n)
-    moved = state.reshape(shape).transpose(order).reshape(len(state), 5 ** len(targets), -1)
-    back = sorted(range(n + 1), key=order.__getitem__)
-    return (matrix @ moved).reshape(shape).transpose(back).reshape(len(state), -1)
 
 
 @functools.cache

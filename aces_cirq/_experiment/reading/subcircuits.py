@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterable
+from typing import cast
 
 import cirq
 
@@ -121,16 +123,29 @@ def unrolled(moment: cirq.Moment, where: str) -> list[cirq.Moment]:
     if not has_subcircuit(moment):
         return [moment]
     check_depth(max(size.depth for size in map(Sizes(where).of, moment)), where)
-    parts = []
-    for operation in moment:
-        inner = cirq.Circuit(operation)
-        if isinstance(operation.untagged, cirq.CircuitOperation):
-            inner = operation.untagged.mapped_circuit(deep=False)
-            inner = cirq.Circuit.from_moments(*(m for one in inner for m in unrolled(one, where)))
-            if is_noiseless(operation):
-                inner = cirq.map_operations(inner, lambda op, _: op.with_tags(NOISELESS))
-        parts.append(inner)
-    return list(cirq.Circuit.zip(*parts))
+    parts: list[list[cirq.Moment]] = []
+    for nested, run in itertools.groupby(moment, lambda op: has_subcircuit(cirq.Moment(op))):
+        parts += [_written_out(op, where) for op in run] if nested else [[cirq.Moment(run)]]
+    # Repetitions are the same objects, so each distinct moment is built once, and read once.
+    joined: dict[tuple[int, ...], cirq.Moment] = {}
+    result = []
+    for row in itertools.zip_longest(*parts, fillvalue=cirq.Moment()):
+        if (key := tuple(map(id, row))) not in joined:
+            joined[key] = cirq.Moment(*row)
+        result.append(joined[key])
+    return result
+
+
+def _written_out(operation: cirq.Operation, where: str) -> list[cirq.Moment]:
+    """Returns a subcircuit's moments. Only repetitions that measure can differ, by their keys."""
+    inner, times = cast(cirq.CircuitOperation, operation.untagged), 1
+    if (count := _repetitions(inner, where)) > 1 and not cirq.is_measurement(inner.circuit):
+        inner = inner.replace(repetitions=1, repetition_ids=None, use_repetition_ids=False)
+        times = count
+    moments = [each for one in inner.mapped_circuit(deep=False) for each in unrolled(one, where)]
+    if is_noiseless(operation):
+        moments = [cirq.Moment(op.with_tags(NOISELESS) for op in each) for each in moments]
+    return moments * times
 
 
 def _repetitions(operation: cirq.CircuitOperation, where: str) -> int:
