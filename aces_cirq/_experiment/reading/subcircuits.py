@@ -125,7 +125,8 @@ def unrolled(moment: cirq.Moment, where: str) -> list[cirq.Moment]:
     check_depth(max(size.depth for size in map(Sizes(where).of, moment)), where)
     parts: list[list[cirq.Moment]] = []
     for nested, run in itertools.groupby(moment, lambda op: has_subcircuit(cirq.Moment(op))):
-        parts += [_written_out(op, where) for op in run] if nested else [[cirq.Moment(run)]]
+        ops = list(run)
+        parts += [_written_out(op, where) for op in ops] if nested else [[cirq.Moment(ops)]]
     # Repetitions are the same objects, so each distinct moment is built once, and read once.
     joined: dict[tuple[int, ...], cirq.Moment] = {}
     result = []
