@@ -68,7 +68,7 @@ def device(seeds: int = 40) -> None:
         for seed in range(seeds):
             true = devices.realistic_device(seed=seed, even=even)
             result = aces.characterize(true, layout, shots=shots, seed=seed)
-            alarms += not result.diagnostics.model_fits or result.diagnostics.drifted
+            alarms += not result.diagnostics.model_fits or bool(result.diagnostics.drifted)
             tables.append(result.gates.query("gate not in ['M', 'IDLE']"))
             distances.append(truth.cz_distances(result, true))
         table = pd.concat(tables)

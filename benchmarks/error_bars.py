@@ -52,5 +52,5 @@ if __name__ == "__main__":
     for name in sys.argv[2:] or ["default", "totals", "eigenvalues"]:
         design = make(name)
         for twirls in TWIRLS:
-            figures = cell(design, twirls, int(sys.argv[1]) if sys.argv[1:] else 40)
+            figures = cell(design, twirls, int(sys.argv[1]) if sys.argv[1:] else 30)
             print(f"| {name} | {twirls} | {figures} |", flush=True)

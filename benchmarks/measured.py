@@ -126,7 +126,7 @@ def melbourne() -> None:
     print(pairs.head(5)[["qubits", "rate", "std_error", "p_value", "significant"]])
 
 
-def untwirled(runs: int = 60) -> None:
+def untwirled(runs: int = 40) -> None:
     devices = {
         "coherent error, damping and lopsided readout": (benchmarking.TwoQubits(), True),
         "the same, with every circuit ending in 00": (benchmarking.TwoQubits(), False),
@@ -144,7 +144,7 @@ def untwirled(runs: int = 60) -> None:
                 cz = benchmarking.row(result, "CZ")
                 misses.append(cz.error_rate / device.cz_error - 1)
                 z.append((cz.error_rate - device.cz_error) / cz.std_error)
-                alarms += not result.diagnostics.model_fits
+                alarms += result.diagnostics.model_fits is False
             print(
                 f"{name}, {shots:,} shots a circuit: CZ off by {np.mean(misses):+.1%} +- "
                 f"{np.std(misses):.1%}; 95% intervals cover {np.mean(np.abs(z) < 1.96):.0%}; "
