@@ -169,6 +169,7 @@ def _add_model(command: argparse.ArgumentParser, about: str | None = None) -> No
         help="two to four qubits with joint noise, such as q0_0,q0_1; may be repeated",
     )
     add("--crosstalk", action="store_true", help="scan every undriven coupler for crosstalk")
+    add("--coherent", action="store_true", help="measure the angles of coherent errors")
     add(
         "--tie",
         type=_names,

@@ -33,10 +33,11 @@ def design(options: argparse.Namespace) -> aces.Design:
 
 def model(options: argparse.Namespace) -> aces.Model | None:
     """Returns the model that the flags ask for, or None if there is no such flag."""
-    if options.context is None and not (options.group or options.crosstalk or options.tie):
+    chosen = options.group, options.crosstalk, options.tie, options.coherent
+    if options.context is None and not any(chosen):
         return None
     context = "gate" if options.context is None else options.context
-    return aces.Model(context, options.group, options.crosstalk, options.tie)
+    return aces.Model(context, *chosen)
 
 
 def optimized(

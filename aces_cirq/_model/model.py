@@ -29,12 +29,15 @@ class Model:
         crosstalk: Whether each coupler that no gate drives gets nine weight-two error rates, in
             each distinct moment and at readout.
         tie: What to merge parameters over: any of "qubits", "gates", "paulis" and "bases".
+        coherent: Whether to add settings that measure the angles of coherent errors, for
+            `Result.angles`. The Pauli channels are the same either way.
     """
 
     context: str
     groups: tuple[tuple[str, ...], ...]
     crosstalk: bool
     tie: tuple[str, ...]
+    coherent: bool
 
     def __init__(
         self,
@@ -42,9 +45,11 @@ class Model:
         groups: Iterable[Iterable[cirq.Qid | str]] = (),
         crosstalk: bool = False,
         tie: str | Iterable[str] = (),
+        coherent: bool = False,
     ) -> None:
         check_choice("context", context, CONTEXTS)
         check_flag("crosstalk", crosstalk)
+        check_flag("coherent", coherent)
         ties = list(tie) if _is_collection(tie) else [tie]
         for name in ties:
             check_choice("tie", name, TIES)
@@ -61,6 +66,7 @@ class Model:
             groups=tuple(sorted(tuple(sorted(group)) for group in labels)),
             crosstalk=bool(crosstalk),
             tie=tuple(name for name in TIES if name in ties),
+            coherent=bool(coherent),
         )
 
 

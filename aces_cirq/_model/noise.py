@@ -26,7 +26,7 @@ class Noise:
             DesignError: It lacks one of their gates.
         """
         own = self.channels.model
-        if changed(channels.model, tie=own.tie) != own:
+        if changed(channels.model, tie=own.tie, coherent=own.coherent) != own:
             channels = self._channels_on(channels.circuits)
         return Noise(channels, transfer(self.channels, self.logs, channels))
 
