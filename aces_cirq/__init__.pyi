@@ -18,9 +18,9 @@ from aces_cirq._model.pauli_noise import PauliNoise as PauliNoise
 from aces_cirq._result import Result as Result
 from aces_cirq._result import load_result as load_result
 from aces_cirq._run.collect import collect as collect
-from aces_cirq._run.load import Run as Run
 from aces_cirq._run.load import load_run as load_run
 from aces_cirq._run.offline import write_jobs as write_jobs
+from aces_cirq._run.run import Run as Run
 from aces_cirq._simulate.simulate import simulate as simulate
 from aces_cirq._tables.compare import compare as compare
 from aces_cirq._tables.estimates_file import read_estimates as read_estimates

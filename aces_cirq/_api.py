@@ -17,6 +17,7 @@ from aces_cirq._fit.fit import Fit, check_options, run
 from aces_cirq._model.equations import equations_of
 from aces_cirq._model.model import Model
 from aces_cirq._result import Result
+from aces_cirq._run.run import Run, means_of
 from aces_cirq._util.errors import DataError, check_flag, count, first_few, warn
 from aces_cirq._util.memory import explains_memory
 
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 @explains_memory
 def fit(
     design: Design,
-    estimates: pd.DataFrame,
+    estimates: pd.DataFrame | Run,
     *,
     method: str = "gls",
     prep: str = "fit",
@@ -45,6 +46,8 @@ def fit(
         design: The design that was run.
         estimates: The table from `simulate` or `collect`, in any order, or one made elsewhere
             with the columns circuit, input, input_qubits, eigenvalue, and shots or std_error.
+            Or the `Run` from `load_run`, whose raw shots also fill the tables `causes`, `angles`,
+            `readout` and `pulses`.
         method: "gls" allows for the correlation of rows that share a setting, "wls" only for their
             variances, and "ols" for neither. With `prep="ideal"`, "ols" is the paper's truncated
             estimator.
@@ -58,7 +61,10 @@ def fit(
             gates that it cannot learn.
     """
     check_flag("partial", partial)
-    done = run(equations_of(design), estimates, method, prep, partial)
+    means = None
+    if isinstance(estimates, Run):
+        estimates, means = estimates.estimates, means_of(estimates)
+    done = run(equations_of(design), estimates, method, prep, partial, means)
     for message in done.diagnostics.messages:
         warn(message)
     source, estimates = provenance.provenance_of(estimates), estimates.copy()
@@ -181,19 +187,11 @@ def characterize(
         AcesError: An option is not valid, which shows before any shot is taken, or the sampler's
             results are not.
     """
-    from aces_cirq._run.collect import collect
+    from aces_cirq._run.collect import collect_run
 
     check_options(method, prep)
     design = make_design(
         layout, model=model, circuit=circuit, twirl=twirl, max_depth=max_depth, seed=seed or 0
     )
-    estimates = collect(
-        design,
-        sampler,
-        shots=shots,
-        twirls=twirls,
-        seed=seed,
-        run_dir=run_dir,
-        max_duration_ns=max_duration_ns,
-    )
-    return fit(design, estimates, method=method, prep=prep)
+    taken = collect_run(design, sampler, shots, twirls, seed, run_dir, max_duration_ns)
+    return fit(design, taken, method=method, prep=prep)

@@ -34,6 +34,10 @@ class Result(ResultData):
         eigenvalues: Each gate's Pauli eigenvalues.
         correlations: Crosstalk and the groups' excess errors, the significant and largest first.
         context_dependence: For each gate with several contexts, whether they differ.
+        causes: Each gate's error rate, split by cause. Like the next three, it needs raw shots.
+        angles: The coherent errors, in radians.
+        readout: Each qubit's chance of misreading 0, and of misreading 1.
+        pulses: Each qubit's error for no pulse, a half pulse and a full one.
         residuals: Each estimate beside the fit's prediction.
         estimates: The table that was fitted.
         design: The design.

@@ -57,9 +57,10 @@ def _counts(file: Path, out: Path, options: argparse.Namespace) -> aces.Result:
 def _directory(directory: Path, out: Path, options: argparse.Namespace) -> aces.Result:
     if options.estimates is None and is_run_directory(directory):
         _check_unedited(directory, out)
-        design, estimates = _run(directory)
+        run = _run(directory)
+        design, estimates = run.design, run.estimates
     else:
-        design = aces.Design(storage.read_design(directory / storage.FILE_NAME))
+        run, design = None, aces.Design(storage.read_design(directory / storage.FILE_NAME))
         estimates = aces.read_estimates(options.estimates or directory / "estimates.csv")
     saving.check_replaceable(out, estimates)
     _keep_notes(estimates, directory)
@@ -68,7 +69,7 @@ def _directory(directory: Path, out: Path, options: argparse.Namespace) -> aces.
         design = design.with_model(model)
     with saving.summary_speaks():
         return aces.fit(
-            design, estimates, method=options.method, prep=options.prep, partial=partial
+            design, run or estimates, method=options.method, prep=options.prep, partial=partial
         )
 
 
@@ -96,7 +97,7 @@ def _check_unedited(run: Path, out: Path) -> None:
         )
 
 
-def _run(directory: Path) -> tuple[aces.Design, pd.DataFrame]:
+def _run(directory: Path) -> aces.Run:
     with warnings.catch_warnings(record=True) as said:
         run = aces.load_run(directory)
     if run.estimates.empty:
@@ -106,4 +107,4 @@ def _run(directory: Path) -> tuple[aces.Design, pd.DataFrame]:
         )
     for each in said:
         warnings.warn(each.message, stacklevel=1)
-    return run.design, run.estimates
+    return run

@@ -9,8 +9,10 @@ import pandas as pd
 
 from aces_cirq._data.matching import match
 from aces_cirq._data.provenance import suspicions
+from aces_cirq._data.twirl_means import TwirlMeans
 from aces_cirq._experiment.circuits import UNTWIRLED
 from aces_cirq._fit import correlations, crosstalk, diagnostics, findings, thresholds, wrong_signs
+from aces_cirq._fit.causes.tables import shot_tables
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.gauge import Gauge
 from aces_cirq._fit.observations import signal
@@ -86,7 +88,12 @@ def pose(equations: Equations, estimates: pd.DataFrame, prep: str) -> Problem:
 
 @single_threaded
 def run(
-    equations: Equations, estimates: pd.DataFrame, method: str, prep: str, partial: bool
+    equations: Equations,
+    estimates: pd.DataFrame,
+    method: str,
+    prep: str,
+    partial: bool,
+    means: TwirlMeans | None = None,
 ) -> Fit:
     """Fits the estimates. It warns of nothing: the messages are in the diagnostics."""
     check_options(method, prep)
@@ -121,6 +128,7 @@ def run(
             "correlations": correlations.correlations(fitted, scan, gates.rate, gates.rate_error),
             "context_dependence": correlations.context_dependence(fitted, gates.rate),
             "residuals": _residuals(solution, measured),
+            **shot_tables(fitted, means),
         }
     used = solution.seen.used
     said = findings.messages(fitted, gates, misfit, drift, partial or untwirled)

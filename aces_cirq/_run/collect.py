@@ -12,11 +12,11 @@ import pandas as pd
 
 from aces_cirq._data.provenance import Source
 from aces_cirq._data.shots import Shots, Twirls
-from aces_cirq._data.tally import Tally
 from aces_cirq._design.design import Design
 from aces_cirq._model.equations import equations_of
 from aces_cirq._run import directory, engine_limits, samplers
 from aces_cirq._run.load import finished_shots
+from aces_cirq._run.run import Run, RunBuilder
 from aces_cirq._run.runner import Runner
 from aces_cirq._run.schedule import Job, schedule_run
 from aces_cirq._util.errors import DataError, first_few, warn
@@ -61,11 +61,25 @@ def collect(
         DataError: A job's results cannot be used, or `run_dir` holds another run or
             another processor's shots, or is in use.
     """
+    return collect_run(design, sampler, shots, twirls, seed, run_dir, max_duration_ns).estimates
+
+
+@explains_memory
+def collect_run(
+    design: Design,
+    sampler: cirq.Sampler,
+    shots: int,
+    twirls: int,
+    seed: int | None,
+    run_dir: str | os.PathLike[str] | None,
+    max_duration_ns: float | None,
+) -> Run:
+    """Does the work of `collect`, and returns all that the shots gave."""
     samplers.check_sampler(sampler)
     path = None if run_dir is None else as_path("run_dir", run_dir)
     equations = equations_of(design)
     twirler, schedule = schedule_run(equations, shots, twirls, seed)
-    kind, tally = samplers.kind_of(sampler), Tally(equations.experiment)
+    kind, builder = samplers.kind_of(sampler), RunBuilder(design)
     if kind == "device":
         engine_limits.check_for_engine(twirler)
     check_duration = functools.partial(
@@ -74,21 +88,19 @@ def collect(
     if path is None or not directory.is_run_directory(path):
         check_duration()
     with contextlib.ExitStack() as stack:
-        store, finished = None, set()
+        store, finished = None, builder.finished
         remedy = "Nothing is kept: give run_dir= to keep finished jobs and resume from them."
         if path is not None:
             writing = directory.writing(path, equations, twirler, schedule, any_seed=seed is None)
             store = stack.enter_context(writing)
             schedule = store.schedule
             for job, taken in finished_shots(store):
-                for piece in taken:
-                    tally.add(piece)
-                finished.add(job)
-            stored = [source for each in tally.sources.values() for source in each]
+                builder.add(job, taken)
+            stored = [source for each in builder.tally.sources.values() for source in each]
             _check_same_kind(path, {source.sampler for source in stored}, kind)
             if len(finished) < len(schedule.jobs):
                 _check_same_processor(path, stored, samplers.source_of(sampler))
-            check_duration(done=tally.sources)
+            check_duration(done=builder.tally.sources)
             remedy = f"Finished jobs are kept in {path}, and the same call resumes from there."
         waiting = [job for job in schedule.jobs if job not in finished]
         bar = stack.enter_context(progress("Collecting", len(waiting), "jobs"))
@@ -102,13 +114,12 @@ def collect(
         def keep(job: Job, taken: list[Shots]) -> None:
             if store is not None:
                 store.write_shots(job, taken)
-            for piece in taken:
-                tally.add(piece)
+            builder.add(job, taken)
             bar.update()
 
         runner = Runner(sampler, twirler, schedule, draw, remedy)
         runner.run(waiting, keep, finish_on_failure=store is not None)
-    return tally.estimates(schedule.seed, schedule.order)
+    return builder.run(schedule)
 
 
 def _check_same_kind(path: Path, stored: set[str], kind: str) -> None:

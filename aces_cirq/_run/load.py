@@ -2,61 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import os
 from collections.abc import Iterator
 
-import pandas as pd
-
 from aces_cirq._data.shots import Shots
-from aces_cirq._data.tally import Tally
 from aces_cirq._design import storage
 from aces_cirq._design.design import Design
-from aces_cirq._experiment.timing import Timing
 from aces_cirq._run.directory import MANIFEST, RunDirectory, read_schedule
-from aces_cirq._run.job_times import fit_timing, job_table
+from aces_cirq._run.run import Run, RunBuilder
 from aces_cirq._run.schedule import Job
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util.errors import DataError, first_few, warn
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Run:
-    """What a run directory holds. `fit(run.design, run.estimates)` fits it.
-
-    Attributes:
-        design: The experiment.
-        estimates: The estimates table of the settings that have results.
-        missing: The names of the jobs that have none.
-        jobs: The job, circuits, shots, started and finished of each job that has results. The
-            times are in UTC, and NaT for a job that was run elsewhere.
-    """
-
-    design: Design
-    estimates: pd.DataFrame
-    missing: tuple[str, ...]
-    jobs: pd.DataFrame = dataclasses.field(default_factory=lambda: job_table({}))
-
-    def timing(self) -> Timing:
-        """Fits a `Timing` to the times of the jobs, so that the next plan is for this service.
-
-        Time in which several jobs were in flight counts once, so `job_s` is then less than a
-        round trip. An `AcesWarning` names any constant that the jobs do not determine.
-
-        Raises:
-            DataError: No job has its times.
-        """
-        return fit_timing(self.jobs)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Run on {self.design.layout.name}: {self.estimates.setting.nunique():,} of "
-            f"{len(self.design.settings):,} settings, {len(self.missing):,} jobs missing>"
-        )
 
 
 @explains_memory
@@ -82,14 +42,11 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
             f"{path / storage.FILE_NAME} is not the design of the run in {MANIFEST}. Restore both "
             "files from a copy."
         )
-    tally, sources = Tally(experiment), {}
+    builder = RunBuilder(Design(equations))
     for job, shots in finished_shots(RunDirectory(path, Twirler(experiment), schedule)):
-        for piece in shots:
-            tally.add(piece)
-        sources[job] = shots[0].source
-    estimates = tally.estimates(schedule.seed, schedule.order)
-    missing = tuple(job.name for job in schedule.jobs if job not in sources)
-    if missing:
+        builder.add(job, shots)
+    run = builder.run(schedule)
+    if missing := run.missing:
         if (path / "jobs").is_dir():
             remedy = f"Run them as {path / 'README.txt'} shows, and save the results in "
             remedy += f"{path / 'results'}."
@@ -97,10 +54,10 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
             remedy = "Call collect again with this run_dir to finish them."
         warn(
             f"{len(missing):,} of the {len(schedule.jobs):,} jobs in {path} have no results: "
-            f"{first_few(missing)}. The estimates cover {estimates.setting.nunique():,} of "
+            f"{first_few(missing)}. The estimates cover {run.estimates.setting.nunique():,} of "
             f"{len(settings):,} settings. {remedy}"
         )
-    return Run(Design(equations), estimates, missing, job_table(sources))
+    return run
 
 
 def finished_shots(store: RunDirectory) -> Iterator[tuple[Job, list[Shots]]]:

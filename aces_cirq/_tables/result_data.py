@@ -38,6 +38,8 @@ class ResultData:
         self.correlations = tables["correlations"]
         self.context_dependence = tables["context_dependence"]
         self.residuals = tables["residuals"]
+        self.causes, self.angles = tables["causes"], tables["angles"]
+        self.readout, self.pulses = tables["readout"], tables["pulses"]
 
     @functools.cached_property
     def noise(self) -> PauliNoise:

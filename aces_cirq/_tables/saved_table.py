@@ -32,6 +32,10 @@ TABLES = {
     "correlations": (_CHANNEL, ("rate", "std_error")),
     "context_dependence": (_CHANNEL, ("best_rate", "worst_rate")),
     "residuals": (_ROW, ("eigenvalue", "std_error")),
+    "causes": ((*_CHANNEL, "cause"), ("rate", "std_error")),
+    "angles": ((*_CHANNEL, "angle"), ("value", "std_error")),
+    "readout": (("qubits",), ("zero_error", "one_error")),
+    "pulses": (("qubits", "pulse"), ("error_rate", "std_error")),
 }
 """Each table's key columns, and its main numbers, which also tell rows of one key apart."""
 

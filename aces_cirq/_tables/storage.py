@@ -25,6 +25,7 @@ from aces_cirq._design import storage as design_storage
 from aces_cirq._design.design import Design
 from aces_cirq._device.layout_file import parse_layout
 from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._fit.causes import columns
 from aces_cirq._fit.fit import Diagnostics
 from aces_cirq._model.equations import Equations, equations_of
 from aces_cirq._model.model import Model
@@ -263,9 +264,9 @@ def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
     if (layout, model) != (experiment.circuits.layout, equations.model):
         circuits = dataclasses.replace(experiment.circuits, layout=layout)
         equations = Equations(Experiment(circuits, experiment.flows, experiment.settings), model)
-    tables = {
-        name: saved_table.restore(name, path / f"{name}.csv", arrays) for name in saved_table.TABLES
-    }
+    tables = {name: columns.empty(name) for name in columns.COLUMNS}  # Older results lack these.
+    for name in filter(arrays.__contains__, saved_table.TABLES):
+        tables[name] = saved_table.restore(name, path / f"{name}.csv", arrays)
     estimates = tables.pop("estimates")
     provenance.hand_down(estimates, lasting(content))
     return kind(Design(equations), estimates, tables, diagnostics, metadata)

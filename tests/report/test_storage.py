@@ -14,6 +14,7 @@ from learned import RATES, quiet_fit
 import aces_cirq as aces
 from aces_cirq import load_result, read_estimates
 from aces_cirq._design.storage import design_to_bytes
+from aces_cirq._fit.causes.columns import COLUMNS
 from aces_cirq._model.equations import equations_of
 from aces_cirq._tables import storage
 from aces_cirq._tables.saved_table import TABLES
@@ -124,7 +125,7 @@ def test_the_digits_that_excel_drops_raise_no_warning(saved):
     )
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", [name for name in TABLES if name not in COLUMNS])
 def test_missing_duplicate_and_foreign_rows_are_refused_with_their_line(tmp_path, name):
     fitted(True).to_csv(tmp_path)
     path = tmp_path / f"{name}.csv"
