@@ -143,7 +143,7 @@ class Device(cirq.Sampler):
     def distributions(self, program, sweep):
         """Returns the exact (points, outcomes) probabilities, first qubit most significant."""
         n, index = len(self.qubits), {q: k for k, q in enumerate(self.qubits)}
-        turns = iter(rotations(program, sweep))
+        turns = iter(rotations(*pulse_angles(program, sweep)))
         start = functools.reduce(np.kron, [[1, 0, 0, 1 - 2 * p] for p in self.prep])
         state = np.tile(start, (len(sweep), 1))
         for position, moment in enumerate(program[:-1]):
@@ -187,8 +187,8 @@ def _resolvers(sweep):
     return [cirq.ParamResolver(dict(zip(columns, point, strict=True))) for point in points]
 
 
-def rotations(program, sweep):
-    """Returns the (gates, points, 4, 4) matrices of the PhasedXZ gates, in the circuit's order."""
+def pulse_angles(program, sweep):
+    """Returns the (gates, points) x, z and axis angles of the PhasedXZ gates, in their order."""
     columns, count = _columns(sweep), len(sweep)
     exponents = [
         columns[value.name] if isinstance(value, sympy.Symbol) else [value] * count
@@ -196,7 +196,11 @@ def rotations(program, sweep):
         if len(op.qubits) == 1
         for value in (op.gate.x_exponent, op.gate.z_exponent, op.gate.axis_phase_exponent)
     ]
-    x, z, a = np.pi * np.array(exponents, dtype=float).reshape(-1, 3, count).transpose(1, 0, 2)
+    return np.pi * np.array(exponents, dtype=float).reshape(-1, 3, count).transpose(1, 0, 2)
+
+
+def rotations(x, z, a):
+    """Returns the 4x4 matrix of each PhasedXZ gate with these angles."""
     return _turn(z + a, 1, 2) @ _turn(x, 2, 3) @ _turn(-a, 1, 2)
 
 

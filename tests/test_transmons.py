@@ -37,3 +37,29 @@ def test_the_three_level_device_is_what_cirq_simulates():
     reads = np.array([[1, 0, 0], [0, 1, 1]])
     expected = np.kron(reads, reads) @ state.final_density_matrix.diagonal().real
     np.testing.assert_allclose(chip.distributions(circuit, cirq.UnitSweep)[0], expected, atol=1e-5)
+
+
+def test_a_pulse_has_its_own_error_and_turns_too_far_and_a_moment_without_one_is_dropped():
+    (q,) = qubits = cirq.LineQubit.range(1)
+    flips = [0.01, 0.02, 0.04]
+    options = {"pulses": {q: [devices.Error({"X": p}) for p in flips]}, "over_rotation": {q: 0.1}}
+    for drops in (False, True):
+        chip = transmons.Transmons(qubits, drops_moments=drops, **options)
+        sent, expected = cirq.Circuit(), cirq.Circuit()
+        for halves in (0, 1, 2, 0):
+            gate = {"z_exponent": 0.5, "axis_phase_exponent": 0.2}
+            sent += cirq.PhasedXZGate(x_exponent=halves / 2, **gate)(q)
+            expected += cirq.bit_flip(flips[halves] * bool(halves or not drops))(q)
+            expected += cirq.PhasedXZGate(x_exponent=1.1 * halves / 2, **gate)(q)
+        state = cirq.DensityMatrixSimulator().simulate(expected).final_density_matrix
+        chances = chip.distributions(sent + cirq.measure(q), cirq.UnitSweep)[0]
+        np.testing.assert_allclose(chances, state.diagonal().real, atol=1e-5)
+
+
+def test_the_angles_of_a_cz_are_those_of_cirqs_gates():
+    a, b = cirq.LineQubit.range(2)
+    error = devices.Error(angles=transmons.cz_generator(0.002, 0.003, 0.004, -0.005))
+    gates = cirq.Circuit(cirq.FSimGate(0.002, 0.003)(a, b), cirq.rz(0.004)(a), cirq.rz(-0.005)(b))
+    cirq.testing.assert_allclose_up_to_global_phase(
+        error.stages(2)[0][0], gates.unitary(), atol=2e-5
+    )

@@ -52,8 +52,11 @@ def _mixture(paulis, size):
     )
 
 
-def error_matrix(error, size, leakage=0.0):
-    """A `devices.Error`, then |11> to |02> at a mean rate. Level 2 decays twice as fast as 1."""
+def error_matrix(error, size, leakage=(0.0, 0.0)):
+    """A `devices.Error`, then |11> to |20> and |02> at two mean rates.
+
+    Level 2 decays twice as fast as 1.
+    """
     generator = sum(
         (angle * devices.pauli(label) for label, angle in error.angles.items()),
         np.zeros((2**size,) * 2),
@@ -61,20 +64,48 @@ def error_matrix(error, size, leakage=0.0):
     rotation = transfer_matrix([_raised(scipy.linalg.expm(-1j * generator))])
     decay = transfer_matrix(_jumps(3, {(1, 0): error.damping, (2, 1): 2 * error.damping}))
     matrix = functools.reduce(np.kron, [decay] * size) @ _mixture(error.paulis, size) @ rotation
-    return transfer_matrix(_jumps(9, {(4, 2): 4 * leakage})) @ matrix if leakage else matrix
+    jumps = {(4, 6): 4 * leakage[0], (4, 2): 4 * leakage[1]}
+    return transfer_matrix(_jumps(9, jumps)) @ matrix if any(leakage) else matrix
 
 
 class Transmons(devices.Device):
     """A `devices.Device` whose two-qubit gates leak. A leaked qubit reads as 1.
 
     It has no crosstalk and no drift.
+
+    Args:
+        leakage: The rate at which every gate's second qubit leaks, or a mapping from
+            (the other qubit, the one that leaks) to the rate.
+        pulses: For a qubit, the `Error` of a gate with no pulse, a half pulse and a full one, in
+            place of its `one_qubit` error.
+        over_rotation: For a qubit, the share by which all its pulses turn too far.
+        drops_moments: Whether a moment with no pulse on any qubit takes no time, as at Google.
     """
 
-    def __init__(self, qubits, *, leakage=0.0, **options):
-        super().__init__(qubits, **options)
-        self._errors = {(q,): error_matrix(error, 1) for q, error in self.one_qubit.items()}
-        self._errors |= {pair: error_matrix(e, 2, leakage) for pair, e in self.two_qubit.items()}
+    def __init__(
+        self, qubits, *, leakage=0.0, pulses=None, over_rotation=None, drops_moments=False, **rest
+    ):
+        super().__init__(qubits, **rest)
+        self.leakage = (
+            leakage if isinstance(leakage, dict) else dict.fromkeys(self.two_qubit, leakage)
+        )
+        self.pulses = {q: [self.one_qubit.get(q, devices.Error())] * 3 for q in self.qubits}
+        self.pulses |= pulses or {}
+        self.over_rotation = dict.fromkeys(self.qubits, 0.0) | (over_rotation or {})
+        self.drops_moments = drops_moments
+        self._pulses = {
+            q: np.array([error_matrix(e, 1) for e in each]) for q, each in self.pulses.items()
+        }
+        self._errors = {(q,): each[1] for q, each in self._pulses.items()}
+        for (a, b), error in self.two_qubit.items():
+            rates = self.leakage.get((b, a), 0.0), self.leakage.get((a, b), 0.0)
+            self._errors[a, b] = error_matrix(error, 2, rates)
         self._idles = {q: error_matrix(error, 1) for q, error in self.idle.items()}
+
+    def pulse_error_rate(self, qubit, halves):
+        """The process infidelity of a gate that turns by 0, 1 or 2 quarters of a circle."""
+        turn = devices.rotations(*np.array([self.over_rotation[qubit] * halves * np.pi / 2, 0, 0]))
+        return 1 - np.trace(turn @ self._pulses[qubit][halves][:4, :4]) / 4
 
     def error_rate(self, *qubits):
         """The process infidelity of a gate, leakage included."""
@@ -83,10 +114,13 @@ class Transmons(devices.Device):
 
     def distributions(self, program, sweep):
         """Qubits that no gate joins are followed apart, which is exact and far quicker."""
-        low = devices.rotations(program, sweep)
-        turns = np.tile(np.eye(5), (*low.shape[:2], 1, 1))
-        turns[..., :4, :4] = low
-        turns, part_of = iter(turns), {q: (q,) for q in self.qubits}
+        x, z, axis = devices.pulse_angles(program, sweep)
+        driven = [op.qubits[0] for op in program[:-1].all_operations() if len(op.qubits) == 1]
+        stretch = 1 + np.array([self.over_rotation[q] for q in driven])[:, None]
+        turns = np.tile(np.eye(5), (*x.shape, 1, 1))
+        turns[..., :4, :4] = devices.rotations(x * stretch, z, axis)
+        pulses = zip(turns, np.rint(abs(x) * 2 / np.pi).astype(int), strict=True)
+        part_of = {q: (q,) for q in self.qubits}
         for a, b in {op.qubits for op in program[:-1].all_operations() if len(op.qubits) == 2}:
             joined = tuple(sorted({*part_of[a], *part_of[b]}))
             part_of |= dict.fromkeys(joined, joined)
@@ -103,12 +137,18 @@ class Transmons(devices.Device):
             )
 
         for moment in program[:-1]:
+            own = {op.qubits[0]: next(pulses) for op in moment if len(op.qubits) == 1}
+            lasts = np.ones((len(sweep), 1, 1), bool)
+            if self.drops_moments and own and len(own) == len(moment):
+                lasts[:, 0, 0] = np.any([halves for _, halves in own.values()], axis=0)
             for qubit in self._idles.keys() - moment.qubits:
-                apply(self._idles[qubit], [qubit])
+                apply(np.where(lasts, self._idles[qubit], np.eye(5)), [qubit])
+            for qubit, (turn, halves) in own.items():
+                apply(turn @ np.where(lasts, self._pulses[qubit][halves], np.eye(5)), [qubit])
             for op in moment:
-                matrix = next(turns) if len(op.qubits) == 1 else _gate_matrix(op.gate)
-                error = self._errors.get(op.qubits)
-                apply(matrix if error is None else matrix @ error, op.qubits)
+                if len(op.qubits) == 2:
+                    matrix, error = _gate_matrix(op.gate), self._errors.get(op.qubits)
+                    apply(matrix if error is None else matrix @ error, op.qubits)
         return self._read(states)
 
     def _read(self, states):
@@ -156,6 +196,48 @@ def willow_like(qubits=None, *, chip=0, seed=0, angles=1.0, leakage=2e-4):
     return Transmons(
         qubits, leakage=leakage, prep=0.005, readout=(0.005, 0.02), seed=seed, **options
     )
+
+
+def cz_generator(swap=0.0, phase=0.0, z_first=0.0, z_second=0.0, swap_quadrature=0.0):
+    """The `Error.angles` of FSimGate(swap, phase) with rz(z_first) and rz(z_second)."""
+    angles = {"XX": swap / 2, "YY": swap / 2, "XY": swap_quadrature / 2, "YX": -swap_quadrature / 2}
+    return angles | {"ZZ": phase / 4, "ZI": z_first / 2 - phase / 4, "IZ": z_second / 2 - phase / 4}
+
+
+def flawed(qubits=None, *, chip=0, seed=0, angles=1.0, **changes):
+    """Returns a chip with every fault at once, each different on every qubit and pair.
+
+    Either qubit of a pair leaks, at 2e-4 to 2e-3. T1 is 40 to 100 us, Z is virtual, pulses turn
+    too far by 1% rms, and readout is lopsided. The device's `cz_angles` are each pair's arguments
+    of `cz_generator`. `angles` scales every coherent error, and `changes` go to `Transmons`.
+    """
+    qubits = sorted(qubits or cirq.GridQubit.rect(2, 2))
+    rng = np.random.default_rng([2026, chip])
+    damping = dict(zip(qubits, 25 / rng.uniform(40e3, 100e3, len(qubits)), strict=True))
+    cz_angles, two_qubit, leakage = {}, {}, {}
+    for a, b in itertools.combinations(qubits, 2):
+        if a.is_adjacent(b):
+            drawn = angles * rng.normal(0, [0.03, 0.05, 0.02, 0.02])
+            cz_angles[a, b] = dict(
+                zip(["swap", "phase", "z_first", "z_second"], drawn, strict=True)
+            )
+            paulis = dict.fromkeys(devices.labels(2)[1:], 0.003 * rng.uniform(0.8, 1.2) / 15)
+            mean = (damping[a] + damping[b]) / 2
+            two_qubit[a, b] = devices.Error(paulis, cz_generator(**cz_angles[a, b]), 1.7 * mean)
+            leakage[(a, b) if rng.random() < 0.5 else (b, a)] = 2e-4 * 10 ** rng.random()
+    pulses, idle = {}, {}
+    for q in qubits:
+        driven = 2e-4 * rng.uniform(0.8, 1.2) * np.array([0, 0.5, 1.5])
+        pulses[q] = [devices.Error({"X": p, "Y": p, "Z": p + 5e-5}, {}, damping[q]) for p in driven]
+        phase = angles * rng.normal(0, 0.01)
+        idle[q] = devices.Error({"Z": 0.0003}, {"Z": phase / 2}, 1.7 * damping[q])
+    options = {"two_qubit": two_qubit, "leakage": leakage, "pulses": pulses, "idle": idle}
+    options["over_rotation"] = {q: angles * rng.normal(0, 0.01) for q in qubits}
+    options["prep"] = rng.uniform(0.002, 0.008, len(qubits))
+    options["readout"] = rng.uniform([0.003, 0.015], [0.01, 0.04], (len(qubits), 2))
+    device = Transmons(qubits, seed=seed, **options | changes)
+    device.cz_angles = cz_angles
+    return device
 
 
 def gates_with_truth(result, device):
