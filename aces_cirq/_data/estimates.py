@@ -10,7 +10,7 @@ from aces_cirq._experiment.settings import Readings
 from aces_cirq._util.arrays import text_column
 
 REQUIRED = ("circuit", "input", "input_qubits", "eigenvalue")
-NUMERIC = ("circuit", "setting", "eigenvalue", "std_error", "shots", "run_order")
+NUMERIC = ("circuit", "setting", "eigenvalue", "std_error", "shots", "run_order", "twirls")
 
 
 def estimates_table(

@@ -12,7 +12,7 @@ import pandas as pd
 from aces_cirq._data import provenance
 from aces_cirq._data.estimates import NUMERIC, REQUIRED, binomial_error, qubit_texts
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.settings import Readings
+from aces_cirq._experiment.settings import MAX_TWIRLS, Readings
 from aces_cirq._pauli import algebra, batch
 from aces_cirq._util.arrays import ranges
 from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, first_few
@@ -36,6 +36,7 @@ class Estimates:
         shots: the number of shots, or what the standard error is worth in shots.
         variance: the square of the given standard error, or else shot noise.
         run_order: when its setting ran, if known.
+        twirls: how many its setting had, if known.
     """
 
     readings: Readings
@@ -44,6 +45,7 @@ class Estimates:
     shots: np.ndarray
     variance: np.ndarray
     run_order: np.ndarray | None
+    twirls: np.ndarray | None
 
     @property
     def shot_variance(self) -> np.ndarray:
@@ -190,8 +192,9 @@ def match(experiment: Experiment, estimates: pd.DataFrame) -> Estimates:
     )
     readings = Readings(np.cumsum(changes | alone[order]) - 1, flow[order])
     ran = table.numbers("run_order", 0, np.inf, blank=True)[order]
-    run_order = None if np.isnan(ran).any() else ran
-    return Estimates(readings, order, value[order], shots[order], variance[order], run_order)
+    twirls = table.numbers("twirls", 1, MAX_TWIRLS, whole=True, blank=True)[order]
+    if_known = (None if np.isnan(column).any() else column for column in (ran, twirls))
+    return Estimates(readings, order, value[order], shots[order], variance[order], *if_known)
 
 
 def _check_sources(table: _Table) -> None:

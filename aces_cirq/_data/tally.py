@@ -38,7 +38,7 @@ class Tally:
         self._watch = miswiring.Watch(experiment)
         self._sums: dict[int, _Count] = {}
         self._eigenvalue, self._std_error = np.zeros((2, size))
-        self._shots = np.zeros(size, dtype=np.int64)
+        self._shots, self._twirls = np.zeros((2, size), dtype=np.int64)
 
     @property
     def sources(self) -> dict[int, list[provenance.Source]]:
@@ -77,6 +77,7 @@ class Tally:
         if twirls is None:
             self._std_error[span] = binomial_error(self._eigenvalue[span], self._shots[span])
         else:
+            self._twirls[span] = total
             means = 1 - 2 * count.wrong / count.repetitions
             self._std_error[span] = twirl_scatter.std_error(
                 means, number, flows.inputs[which], outputs, twirls.signs, twirls.flips
@@ -97,6 +98,8 @@ class Tally:
         frame = estimates_table(self._experiment, readings, *values)
         if order is not None:
             frame["run_order"] = order[readings.setting]
+        if self._twirls[known].all():
+            frame["twirls"] = self._twirls[known]
         provenance.stamp(frame, self.sources, seed)
         if self._watch.found:
             frame.attrs["suspicions"] = self._watch.found

@@ -135,9 +135,11 @@ class Design(DesignHandle):
         """One row for each circuit with its preparation and measurement bases.
 
         The columns are setting, circuit, depth, duration_ns (of one shot), shot_fraction, and
-        prepare and measure, which give one letter for each of `layout.qubits`.
+        prepare and measure, which give one letter for each of `layout.qubits`. A timed design
+        also has twirls, and the repetitions of each.
         """
         settings, alphabet = self._equations.experiment.settings, np.frombuffer(b"IXYZ", np.uint8)
+        own = {"twirls": settings.twirls, "repetitions": settings.repetitions}
         return pd.DataFrame(
             {
                 "setting": np.arange(len(settings)),
@@ -147,6 +149,7 @@ class Design(DesignHandle):
                 "shot_fraction": settings.fraction,
                 "prepare": [row.tobytes().decode() for row in alphabet[settings.prepare]],
                 "measure": [row.tobytes().decode() for row in alphabet[settings.measure]],
+                **(own if settings.own_shots else {}),
             }
         )
 
@@ -208,21 +211,21 @@ class Design(DesignHandle):
         gates: str | Iterable[str] | None = None,
         overhead_s: float = 0,
         timing: Timing = _PUBLISHED,
-        twirls: int = 32,
+        twirls: int | None = None,
     ) -> Plan:
         """Predicts every gate's error bar for a budget, or finds the budget for a precision.
 
         Args:
             noise: The noise to expect, or a previous result.
-            shots: The budget. Give this or `precision`.
+            shots: The budget. Give this or `precision`, unless the design is timed.
             precision: The largest std_error / error_rate to allow: 0.01 means 1%.
             gates: The names of the gates that the precision is meant for, such as ["H", "M"]. By
                 default, the two-qubit gates.
             overhead_s: The seconds that the device needs to load each setting's circuit. They
                 count in the device time alone.
             timing: The service's constants, which give the wall time.
-            twirls: As in `collect`. They set the circuits and jobs, and not the error bars, which
-                are those of shot noise.
+            twirls: As in `collect`. They set the circuits and jobs. The error bars are those of
+                shot noise, to which a timed design adds the scatter that it was made for.
 
         Returns:
             The jobs, circuits and shots, their device time and wall time, and the expected error

@@ -13,12 +13,19 @@ from aces_cirq._model.covariance import Covariance
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.error_map import ErrorMap
 from aces_cirq._model.noise import Noise
+from aces_cirq._model.scatter import SHARED_SCATTER, scatter_covariance, subjects_of
 from aces_cirq._model.weighting import METHODS, weigh
 from aces_cirq._util.errors import check_choice
 
 _LEAST_VARIANCE = 1e-9  # Of one shot. It keeps the weight of a noiseless reading finite.
+_LARGEST_DECAY = 30.0  # Far beyond any signal, and far from overflow.
 _MOST_DENSE = 1500
 _RANDOM_VECTORS = 16
+
+# How far the decay of one twirl strays from the mean, as a share of what its gates add. This is
+# typical of a chip whose errors are a fifth coherent and a fifth damping.
+_SCATTER = 0.22
+_LEAST_SCATTER = 5e-4  # From the rotations at both ends, and products of lopsided readouts.
 
 
 class Expected:
@@ -39,10 +46,22 @@ class Expected:
         else:
             visits = channels.visits(flows.circuit, *flows.start, active)
         self.decay = (visits @ logs)[readings.flow]
+        of_gates = logs * ~(channels.is_readout | channels.is_prep)[channels.of_slot]
+        self._equations, self._gate_decay = equations, (visits @ of_gates)[readings.flow]
         shot_noise = Covariance(channels, flows, visits, readings, active)
         covariance = shot_noise.matrix(logs, np.ones(len(readings)))
         floor = _LEAST_VARIANCE * (1 + covariance.diagonal())
         self.covariance = covariance + sparse.diags_array(floor, format="csr")
+
+    @functools.cached_property
+    def scatter(self) -> sparse.csr_array:
+        """The covariance that coherent error and damping add, with one twirl in each setting."""
+        equations, decay = self._equations, np.minimum(self._gate_decay, _LARGEST_DECAY)
+        readings = equations.experiment.readings
+        subjects = subjects_of(equations, ~equations.channels.is_crosstalk)
+        subject = subjects.indices[subjects.indptr[readings.flow]]
+        variances = (_SCATTER * decay) ** 2 * np.exp(decay) + _LEAST_SCATTER**2
+        return scatter_covariance(readings.setting, subject, variances, SHARED_SCATTER)
 
 
 class Prediction:
@@ -54,6 +73,7 @@ class Prediction:
         shots: each setting's shots.
         method: the estimator.
         kept: the readings that the fit uses. By default, all.
+        scatter: the covariance of the readings beyond that of their shots.
 
     Attributes:
         solver: holds the covariance of the parameters.
@@ -68,6 +88,7 @@ class Prediction:
         shots: np.ndarray,
         method: str = "gls",
         kept: np.ndarray | None = None,
+        scatter: sparse.csr_array | None = None,
     ) -> None:
         self._equations, parameters, readings = (
             equations,
@@ -76,10 +97,11 @@ class Prediction:
         )
         kept = np.arange(len(readings)) if kept is None else kept
         each, row = shots[readings.setting[kept]], readings.flow[kept]
-        covariance = expected.covariance
+        covariance = scale_rows(expected.covariance, 1 / shots[readings.setting])
+        covariance = covariance if scatter is None else covariance + scatter
         if len(kept) < len(readings):
             covariance = covariance[kept][:, kept]
-        weighting = weigh(method, scale_rows(covariance, 1 / each), row, each)
+        weighting = weigh(method, covariance, row, each)
         nodes = parameters.nodes.select(np.arange(parameters.num_fitted))
         self.solver = LeastSquares(
             weighting.transform @ equations.matrix[row], nodes, weighting.noise

@@ -13,7 +13,8 @@ import pandas as pd
 from aces_cirq._design import merit
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.timing import Timing, constants_text, time_text, wall_time_s
-from aces_cirq._experiment.workload import Workload, check_budget, least_budget, usable_twirls
+from aces_cirq._experiment.workload import Workload, checked_budget, least_budget, usable_twirls
+from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.noise import Noise
 from aces_cirq._model.weighting import SIGNAL
@@ -23,7 +24,6 @@ from aces_cirq._util.errors import (
     count,
     did_you_mean,
     first_few,
-    whole_number,
 )
 from aces_cirq._util.limits import MAX_SHOTS
 
@@ -81,9 +81,11 @@ def make_plan(
     gates: str | Iterable[str] | None,
     overhead_s: float,
     timing: Timing,
-    twirls: int,
+    twirls: int | None,
 ) -> Plan:
     """Does the work of `Design.plan`."""
+    settings = equations.experiment.settings
+    shots = settings.own_shots if shots is None and precision is None else shots
     if (shots is None) == (precision is None):
         raise DesignError(
             "Give one of shots and precision: shots=10**7 for the error bars of that budget, or "
@@ -98,11 +100,10 @@ def make_plan(
         raise DesignError(f"overhead_s={overhead_s!r} is not valid. Give seconds, from 0 up.")
     check_type("timing", timing, Timing, "Write, for example, Timing(circuit_s=0.2).")
     chosen, twirls = _chosen(equations, gates), usable_twirls(twirls)
-    settings = equations.experiment.settings
     if shots is not None:
-        check_budget(settings, shots := whole_number("shots", shots, 1), twirls)
+        shots = checked_budget(settings, shots, twirls)
     equations.check_rank()
-    planner = _Planner(equations, prior, chosen, float(overhead_s))
+    planner = _Planner(equations, prior, chosen, float(overhead_s), twirls)
     if shots is not None:
         forecast = planner.at(shots)
     else:
@@ -138,10 +139,20 @@ def _chosen(equations: Equations, gates: str | Iterable[str] | None) -> np.ndarr
 
 class _Planner:
     def __init__(
-        self, equations: Equations, noise: Noise, chosen: np.ndarray, overhead_s: float
+        self,
+        equations: Equations,
+        noise: Noise,
+        chosen: np.ndarray,
+        overhead_s: float,
+        twirls: int | None,
     ) -> None:
         self._equations, self._chosen, self._overhead_s = equations, chosen, overhead_s
         self._expected = merit.Expected(equations, noise)
+        self._scatter = None
+        if (own := equations.experiment.settings.twirls) is not None:
+            each = own if twirls is None else np.full_like(own, twirls)
+            each = each[equations.experiment.readings.setting]
+            self._scatter = scale_rows(self._expected.scatter, 1 / each)
         whole = merit.Prediction(equations, self._expected, equations.experiment.settings.fraction)
         rates, self._slopes = merit.total_slopes(equations, whole.logs)
         self._rates = np.where(rates > _NO_ERROR, rates, 0)
@@ -160,7 +171,9 @@ class _Planner:
         kept = np.flatnonzero(signal > SIGNAL * noise)
         errors = np.full(len(channels), np.inf)
         if len(kept):
-            solver = merit.Prediction(equations, self._expected, each, kept=kept).solver
+            solver = merit.Prediction(
+                equations, self._expected, each, "gls", kept, self._scatter
+            ).solver
             known = ~equations.channels_with(solver.undetermined)
             errors[known] = np.sqrt(solver.local_variances(self._slopes))[known]
         listed = np.flatnonzero(~channels.is_prep)

@@ -9,6 +9,7 @@ operations that `gate` indexes) and these arrays:
     output_weight, output_qubits, output_letters    the size of each output, and all in a row
     record_weight, records         the same for the records of each flow
     setting_circuit, prepare, measure, fraction     as in `Settings`
+    twirls, repetitions            the same, in a timed design alone
 
 Format 1 has no `timed`, and its `gate` indexes the start of the operation table. In place of the
 outputs and records it has each flow's input: row_circuit, row_weight, row_qubits and row_letters.
@@ -31,12 +32,13 @@ from aces_cirq._experiment.circuits import TWIRLS, UNTWIRLED, Circuits
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.flows import Flows
 from aces_cirq._experiment.moments import Moment
-from aces_cirq._experiment.settings import Settings
+from aces_cirq._experiment.settings import MAX_TWIRLS, Settings
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import Model
 from aces_cirq._pauli import batch
 from aces_cirq._util import archive
 from aces_cirq._util.errors import DataError, check_format
+from aces_cirq._util.limits import MAX_SHOTS
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.text import stored_path
 
@@ -47,6 +49,7 @@ _Arrays = dict[str, np.ndarray]
 _MOST_SHARE = 1 + 1e-9
 _WHOLE = ("|u1", "<i4", "<i8")
 _BY_QUBIT = ("gate", "partner", "prepare", "measure")
+_BUDGET = {"twirls": MAX_TWIRLS, "repetitions": MAX_SHOTS}
 
 
 def design_to_bytes(equations: Equations) -> bytes:
@@ -62,6 +65,7 @@ def design_to_bytes(equations: Equations) -> bytes:
         "timed": circuits.timed,
         "operations": [circuits.device.operations[number].key for number in used.tolist()],
     }
+    own = {name: getattr(settings, name) for name in _BUDGET}
     return archive.to_bytes(
         {
             "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
@@ -79,6 +83,7 @@ def design_to_bytes(equations: Equations) -> bytes:
             "prepare": settings.prepare.astype("u1"),
             "measure": settings.measure.astype("u1"),
             "fraction": settings.fraction.astype("<f8"),
+            **{name: array.astype("<i8") for name, array in own.items() if array is not None},
         }
     )
 
@@ -206,4 +211,11 @@ def _settings(circuits: Circuits, arrays: _Arrays) -> Settings:
     in_range = ((fraction >= 0) & (fraction <= _MOST_SHARE)).all()
     if len(fraction) != len(circuit) or not in_range or not fraction.any():
         raise ValueError("its shares of the shots are not valid")
-    return Settings(circuit, prepare, measure, fraction)
+    settings = Settings(circuit, prepare, measure, fraction)
+    if not _BUDGET.keys() & arrays.keys():
+        return settings
+    twirls, repetitions = (_below(arrays, name, most + 1) for name, most in _BUDGET.items())
+    whole = len(twirls) == len(repetitions) == len(circuit) and twirls.all() and repetitions.all()
+    if not whole or (twirls % 2).any() or twirls @ repetitions.astype(float) > MAX_SHOTS:
+        raise ValueError("its twirls are not valid")
+    return settings.timed(twirls, repetitions)

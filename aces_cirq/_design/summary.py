@@ -15,10 +15,10 @@ _TYPICAL_SHOTS = 10**6
 def summary(
     equations: Equations,
     shots: int | None = None,
-    twirls: int = workload.DEFAULT_TWIRLS,
+    twirls: int | None = None,
     timing: Timing | None = None,
 ) -> str:
-    """Returns a printed design, with the cost of a budget: by default, a million shots."""
+    """Returns a printed design, with the cost of a budget: its own, or else a million shots."""
     experiment, circuits = equations.experiment, equations.circuits
     depths, gates = circuits.depths, int((~equations.channels.is_prep).sum())
     twirl = "no" if circuits.twirl == UNTWIRLED else circuits.twirl
@@ -33,17 +33,19 @@ def summary(
         f"  device time  {experiment.mean_shot_ns / 1e3:.3g} s per million shots",
     ]
     if circuits.twirl != UNTWIRLED:  # Another tool's circuits cannot be run again from here.
+        shots = shots or experiment.settings.own_shots
         shots = shots or max(_TYPICAL_SHOTS, workload.least_budget(experiment.settings, twirls))
         lines += _cost(AsRun(experiment), shots, twirls, timing or Timing())
     return "\n".join(lines)
 
 
-def _cost(as_run: AsRun, shots: int, twirls: int, timing: Timing) -> list[str]:
+def _cost(as_run: AsRun, shots: int, twirls: int | None, timing: Timing) -> list[str]:
     sent = workload.Workload.of_budget(as_run, shots, twirls)
     seconds = wall_time_s(timing, sent.jobs, sent.circuits, sent.shots)
     gate_s = shots * as_run.experiment.mean_shot_ns / 1e9
+    each = " to ".join(f"{n:,}" for n in sorted({sent.twirls.min(), sent.twirls.max()}))
     lines = [
-        f"  a run        {shots:,} shots with {twirls:,} twirls: {count(sent.jobs, 'job')}, "
+        f"  a run        {shots:,} shots with {each} twirls: {count(sent.jobs, 'job')}, "
         f"{sent.circuits:,} twirled circuits, {time_text(gate_s)} of device time",
         f"  wall time    {time_text(seconds)}, at {constants_text(timing)}",
     ]

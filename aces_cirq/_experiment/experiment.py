@@ -98,4 +98,6 @@ class Experiment:
             (flows.records.nonzero(), "<i4"),
         ]:
             digest.update(np.asarray(array, dtype).tobytes())
+        if settings.own_shots:
+            digest.update(np.array([settings.twirls, settings.repetitions], "<i8").tobytes())
         return digest.hexdigest()

@@ -16,6 +16,8 @@ from aces_cirq._util.limits import MAX_SHOTS
 LEAST_SHOTS = 32
 """With fewer shots in a setting, an eigenvalue cannot be told from zero."""
 
+MAX_TWIRLS = 2**16
+
 _FILL_PASSES = 30
 
 
@@ -27,15 +29,31 @@ class Settings:
         circuit: each setting's circuit.
         prepare, measure: (settings, qubits) the letter of each qubit's basis.
         fraction: each setting's share of the shots.
+        twirls, repetitions: in a timed design, each setting's twirls, and the shots of each twirl.
     """
 
     circuit: np.ndarray
     prepare: np.ndarray
     measure: np.ndarray
     fraction: np.ndarray
+    twirls: np.ndarray | None = None
+    repetitions: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.circuit)
+
+    def timed(self, twirls: np.ndarray, repetitions: np.ndarray) -> Settings:
+        """Returns the settings with a budget of their own."""
+        twirls, repetitions = twirls.astype(np.int64), repetitions.astype(np.int64)
+        fraction = twirls * repetitions / (twirls @ repetitions)
+        return Settings(self.circuit, self.prepare, self.measure, fraction, twirls, repetitions)
+
+    @property
+    def own_shots(self) -> int | None:
+        """The budget of a timed design."""
+        if self.twirls is None or self.repetitions is None:
+            return None
+        return int(self.twirls @ self.repetitions)
 
     def allot(self, shots: int, least: int = LEAST_SHOTS) -> np.ndarray:
         """Splits exactly `shots` by the fractions, and gives every setting at least `least`."""

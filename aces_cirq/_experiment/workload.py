@@ -13,12 +13,11 @@ import numpy as np
 
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.moments import Moment
-from aces_cirq._experiment.settings import LEAST_SHOTS, Settings
+from aces_cirq._experiment.settings import LEAST_SHOTS, MAX_TWIRLS, Settings
 from aces_cirq._util.errors import DesignError, warn, whole_number
 from aces_cirq._util.limits import MAX_SHOTS
 
 DEFAULT_TWIRLS = 32
-MAX_TWIRLS = 2**16
 
 # The limits of cirq_google.engine.engine_validator.
 MAX_JOB_BYTES = 10_000_000
@@ -70,10 +69,17 @@ class Workload:
     families: list[list[Batch]]
 
     @classmethod
-    def of_budget(cls, as_run: AsRun, shots: int, twirls: int) -> Workload:
-        """Splits at most `shots` among the settings, which all get `twirls` twirls."""
+    def of_budget(cls, as_run: AsRun, shots: int | None, twirls: int | None) -> Workload:
+        """Splits at most `shots` among the settings, which all get `twirls` twirls.
+
+        A timed design has its own budget, and its own twirls, for an argument that is None.
+        """
         settings = as_run.experiment.settings
-        check_budget(settings, shots := whole_number("shots", shots, 1), twirls)
+        shots = checked_budget(settings, shots, twirls)
+        if twirls is None and settings.twirls is not None and settings.repetitions is not None:
+            scaled = settings.repetitions.astype(object) * shots // settings.own_shots
+            return cls.cut(as_run, settings.twirls, scaled.astype(np.int64))
+        twirls = twirls or DEFAULT_TWIRLS
         repetitions = settings.allot(shots // twirls, math.ceil(LEAST_SHOTS / twirls))
         return cls.cut(as_run, np.full(len(settings), twirls), repetitions)
 
@@ -117,8 +123,10 @@ class Workload:
         return int(self.twirls @ self.repetitions)
 
 
-def usable_twirls(twirls: object) -> int:
+def usable_twirls(twirls: object) -> int | None:
     """Returns the most twirls that can be balanced, and warns if that is fewer, or too few."""
+    if twirls is None:
+        return None
     asked = whole_number("twirls", twirls)
     if not 2 <= asked <= MAX_TWIRLS:
         raise DesignError(
@@ -140,21 +148,33 @@ def usable_twirls(twirls: object) -> int:
     return usable
 
 
-def least_budget(settings: Settings, twirls: int) -> int:
+def least_budget(settings: Settings, twirls: int | None) -> int:
     """Returns the fewest shots with which all settings can run."""
+    if twirls is None and settings.twirls is not None and settings.repetitions is not None:
+        scale = (np.ceil(LEAST_SHOTS / settings.twirls) / settings.repetitions).max()
+        return math.floor(scale * (settings.twirls @ settings.repetitions)) + 1
+    twirls = twirls or DEFAULT_TWIRLS
     return math.ceil(LEAST_SHOTS / twirls) * twirls * len(settings)
 
 
-def check_budget(settings: Settings, shots: int, twirls: int) -> None:
-    """Refuses too many shots, or too few for the twirls."""
-    if shots > MAX_SHOTS:
+def checked_budget(settings: Settings, shots: int | None, twirls: int | None) -> int:
+    """Returns the shots to take. Refuses too many, or too few for the twirls."""
+    if (shots := settings.own_shots if shots is None else shots) is None:
+        raise DesignError(
+            "The design has no budget of its own. Give shots=, or make a design for a wall time "
+            "with optimize_design(..., time_s=)."
+        )
+    if (shots := whole_number("shots", shots, 1)) > MAX_SHOTS:
         raise DesignError(f"shots={shots:,} is over the limit of {MAX_SHOTS:,}. Ask for fewer.")
     if shots < (needed := least_budget(settings, twirls)):
+        need = f"with {twirls or DEFAULT_TWIRLS:,} twirls each needs {needed // len(settings):,}"
+        if twirls is None and settings.own_shots:
+            need = f"the one with the smallest share needs {LEAST_SHOTS}"
         raise DesignError(
-            f"{shots:,} shots are too few: this design has {len(settings):,} settings, and with "
-            f"{twirls:,} twirls each needs {needed // len(settings):,}. Give at least "
-            f"{needed:,} shots."
+            f"{shots:,} shots are too few: this design has {len(settings):,} settings, and "
+            f"{need}. Give at least {needed:,} shots."
         )
+    return shots
 
 
 def _twirls_that_fit(as_run: AsRun) -> np.ndarray:

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from aces_cirq._data.matching import Estimates
 from aces_cirq._fit.gauge import Gauge
-from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model.covariance import Covariance
 from aces_cirq._model.equations import Equations
+from aces_cirq._model.scatter import subjects_of
 
 
 class Problem:
@@ -71,15 +71,7 @@ class Problem:
     @functools.cached_property
     def subjects(self) -> sparse.csr_array:
         """(estimates, channels) whether an estimate is mainly a measurement of a channel."""
-        channels = self.channels
-        importance = np.where(channels.is_gate, 4.0**channels.size, 1.0)
-        importance *= self.active & (channels.is_gate | channels.is_readout)
-        to_channel = scale_rows(channels.membership, importance[channels.of_slot].astype(np.int16))
-        score = self.equations.visits @ to_channel
-        best = np.maximum.reduceat(score.data, score.indptr[:-1])
-        score.data = 2 * score.data > np.repeat(best, np.diff(score.indptr))
-        score.eliminate_zeros()
-        return score.sorted_indices()[self.data.readings.flow]
+        return subjects_of(self.equations, self.active)[self.data.readings.flow]
 
     @property
     def subject(self) -> np.ndarray:

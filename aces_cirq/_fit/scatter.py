@@ -2,8 +2,7 @@
 
 It has a long tail. Twirls that happen to miss the tail give both a high estimate and a small
 standard error, so weights from each estimate's own error would make gates look too good. Hence all
-estimates of one gate at about one depth share a figure. And what one twirl does to a gate's qubits
-it does to all their estimates in that setting, so these are correlated.
+estimates of one gate at about one depth share a figure.
 """
 
 from __future__ import annotations
@@ -13,8 +12,9 @@ from scipy import sparse
 
 from aces_cirq._fit import thresholds
 from aces_cirq._fit.problem import Problem
+from aces_cirq._model.scatter import scatter_covariance
 
-_ROUNDING = 1e-6
+_ROUNDING, _TINY = 1e-6, 1e-300
 
 
 def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
@@ -25,11 +25,14 @@ def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
     shot_noise = data.shot_variance * np.exp(2 * decay)
     own = (data.overdispersion - 1) * shot_noise
     repeats = problem.subject_repeats
-    pool, shape = _pools(problem.subject, repeats), repeats**2 * np.exp(decay)
+    twirls = np.ones(len(decay)) if data.twirls is None else data.twirls
+    pool, shape = _pools(problem.subject, repeats), repeats**2 * np.exp(decay) / twirls
+    # The difference of two twirls is mostly lopsided readout, which cancels from their mean.
+    say = twirls - 2 if twirls.max() > 2 else np.ones(len(decay))
     pooled = np.zeros(len(decay))
     for _ in range(2):  # The first round gives the second its weights.
-        weight = shape / (shot_noise + pooled) ** 2
-        size = np.bincount(pool, weight * own) / np.bincount(pool, weight * shape)
+        weight = np.maximum(say, 0) * shape / (shot_noise + pooled) ** 2
+        size = np.bincount(pool, weight * own) / (np.bincount(pool, weight * shape) + _TINY)
         pooled = np.maximum(size, 0)[pool] * shape
     return pooled
 
@@ -44,8 +47,5 @@ def _pools(subject: np.ndarray, repeats: np.ndarray) -> np.ndarray:
 
 def covariance(problem: Problem, variances: np.ndarray) -> sparse.csr_array:
     """Returns the covariance that goes with those variances."""
-    setting, each = problem.data.readings.setting.astype(np.int64), np.arange(len(variances))
-    together = np.unique(setting * len(problem.channels) + problem.subject, return_inverse=True)[1]
-    common = sparse.csr_array((np.sqrt(thresholds.SHARED_SCATTER * variances), (each, together)))
-    common.eliminate_zeros()
-    return common @ common.T + sparse.diags_array((1 - thresholds.SHARED_SCATTER) * variances)
+    setting = problem.data.readings.setting
+    return scatter_covariance(setting, problem.subject, variances, thresholds.SHARED_SCATTER)

@@ -3,7 +3,7 @@
 Code reads them as `thresholds.NAME` when it runs, so that those tests can change them.
 """
 
-from aces_cirq._model import weighting
+from aces_cirq._model import scatter, weighting
 
 # Which estimates are used. All are in standard errors.
 
@@ -54,7 +54,7 @@ POOLED_DEPTHS = 4.0
 """A gate's estimates share their scatter over this range of depths. In a narrower one the weights
 follow the luck of the twirls. Over a wider one scatter does not grow in one way."""
 
-SHARED_SCATTER = 0.65
+SHARED_SCATTER = scatter.SHARED_SCATTER
 """The correlation of scatter among one gate's estimates in one setting. A small rotation scatters
 two of the three alike, which makes it a half. A large one moves all three."""
 

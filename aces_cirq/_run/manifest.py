@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from aces_cirq._experiment.workload import MAX_TWIRLS
+from aces_cirq._experiment.settings import MAX_TWIRLS
 from aces_cirq._run.schedule import FORMAT, Job, Piece, Schedule
 from aces_cirq._util.errors import DataError, check_format
 from aces_cirq._util.limits import MAX_FILE_BYTES

@@ -57,8 +57,8 @@ def write_jobs(
     design: Design,
     directory: str | os.PathLike[str],
     *,
-    shots: int,
-    twirls: int = 32,
+    shots: int | None = None,
+    twirls: int | None = None,
     seed: int | None = None,
     compress: bool = False,
 ) -> None:
@@ -69,8 +69,7 @@ def write_jobs(
     Args:
         design: The experiment.
         directory: Where to write. It is made if need be.
-        shots: The budget over all settings.
-        twirls: The random circuits for each setting.
+        shots, twirls: As in `collect`.
         seed: Fixes the twirls and the order. By default it is random, or that of the run in
             `directory`.
         compress: Whether to write `.json.gz` files, for `cirq.read_json_gzip`.

@@ -14,7 +14,7 @@ import numpy as np
 from aces_cirq._data.provenance import Source
 from aces_cirq._data.shots import Shots, Twirls
 from aces_cirq._experiment.circuits import check_runnable
-from aces_cirq._experiment.workload import Batch, Workload, usable_twirls
+from aces_cirq._experiment.workload import Batch, Workload, checked_budget, usable_twirls
 from aces_cirq._model.equations import Equations
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util.errors import DesignError, first_few, warn, whole_number
@@ -140,18 +140,19 @@ class Schedule:
 
 
 def schedule_run(
-    equations: Equations, shots: int, twirls: int, seed: int | None
+    equations: Equations, shots: int | None, twirls: int | None, seed: int | None
 ) -> tuple[Twirler, Schedule]:
     """Checks a user's arguments, and warns of what would waste device time."""
     check_runnable(equations.circuits)
     twirler, twirls = Twirler(equations.experiment), usable_twirls(twirls)
-    shots = whole_number("shots", shots, 1)
+    shots = checked_budget(equations.experiment.settings, shots, twirls)
     seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
     seed = whole_number("seed", seed)
-    jobs = ordered_jobs(Workload.of_budget(twirler, shots, twirls), seed)
+    sent = Workload.of_budget(twirler, shots, twirls)
+    jobs, most = ordered_jobs(sent, seed), int(sent.twirls.max())
     if equations.rank_message:
         warn(equations.rank_message)
-    return twirler, Schedule(equations.experiment.fingerprint, shots, twirls, seed, jobs)
+    return twirler, Schedule(equations.experiment.fingerprint, shots, most, seed, jobs)
 
 
 def ordered_jobs(workload: Workload, seed: int) -> tuple[Job, ...]:

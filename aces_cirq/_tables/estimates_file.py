@@ -14,7 +14,7 @@ from aces_cirq._tables import storage
 from aces_cirq._util.errors import DataError, warn
 from aces_cirq._util.table import read_table
 
-_COUNTS = ("circuit", "setting", "shots", "run_order")
+_COUNTS = ("circuit", "setting", "shots", "run_order", "twirls")
 
 
 def read_estimates(path: str | os.PathLike[str]) -> pd.DataFrame:
