@@ -1,0 +1,1 @@
+"""A whole chip of three-level qubits, simulated exactly, pair by pair."""
