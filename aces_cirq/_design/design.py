@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from aces_cirq._design.generate.angles import with_angle_settings
 from aces_cirq._design.merit import figure_of_merit
 from aces_cirq._design.plan import Plan, make_plan
 from aces_cirq._design.summary import summary
@@ -94,7 +95,8 @@ class Design(DesignHandle):
                     "as [cirq.X(a), cirq.Z(a) * cirq.Z(b)]."
                 )
         built = Circuits.build(layout, twirl, moments)
-        return cls(Equations(Experiment(built, Flows.from_inputs(built, paulis)), model))
+        experiment = Experiment(built, Flows.from_inputs(built, paulis))
+        return cls(Equations(with_angle_settings(experiment, model), model))
 
     def with_model(self, model: Model) -> Design:
         """Returns the same experiment under another model, to fit the same estimates again.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aces_cirq._design.design import Design
+from aces_cirq._design.generate.angles import with_angle_settings
 from aces_cirq._design.generate.layers import Layer, device_layers, distinct
 from aces_cirq._design.generate.templates import Generator
 from aces_cirq._device.device import Device
@@ -87,7 +88,7 @@ def make_design(
         experiment = _favouring_support_changes(experiment)
     if max_depth == 1 and not (model.groups or model.crosstalk):
         experiment = _as_published(experiment)
-    return Design(Equations(experiment, model))
+    return Design(Equations(with_angle_settings(experiment, model, max_depth), model))
 
 
 def _favouring_support_changes(experiment: Experiment) -> Experiment:
