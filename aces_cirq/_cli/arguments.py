@@ -51,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
     command("layouts", "list the built-in layouts")
 
     simulate = command("simulate", "design, sample under known noise, fit, and write the tables")
-    _add_out(simulate)
+    simulate.add_argument("--out", metavar="DIR", help="where to write (with --coherent: results)")
     _add_design(simulate, seed=0)
     _add_fit(simulate)
 
@@ -60,7 +60,7 @@ def parser() -> argparse.ArgumentParser:
     _add_sending(plan)
 
     design = command("design", "write circuits to run on a device, as Cirq JSON")
-    _add_out(design)
+    design.add_argument("--out", required=True, metavar="DIR", help="where to write")
     _add_design(design, seed=None)
     design.add_argument("--compress", action="store_true", help="write the jobs as .json.gz")
     _add_sending(design)
@@ -92,10 +92,6 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument("b", metavar="DIR_B", help="the later result, or a calibration's JSON")
     compare.add_argument("--out", metavar="FILE.csv", help="also write every gate's comparison")
     return top
-
-
-def _add_out(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--out", required=True, metavar="DIR", help="where to write")
 
 
 def _add_sending(command: argparse.ArgumentParser) -> None:
@@ -149,7 +145,8 @@ def _add_design(
         "noise",
         "The noise to simulate, plan or optimise for. Unless a rate is given, willow_105 has "
         "depolarizing noise at Google's published calibration. Otherwise it has these rates, "
-        "which simulate multiplies by a random 0.5 to 2 for each gate.",
+        "which simulate multiplies by a random 0.5 to 2 for each gate. With --coherent, simulate "
+        "makes these totals up of relaxation, leakage and coherent errors too.",
     ).add_argument
     for name, rate in TYPICAL_RATES.items():
         kind = "total Pauli error" if "qubit" in name else "flip probability"

@@ -6,9 +6,13 @@ import argparse
 import dataclasses
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import aces_cirq as aces
 from aces_cirq._util.errors import DataError, DesignError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def layouts(_: argparse.Namespace) -> None:
@@ -30,7 +34,9 @@ def simulate(options: argparse.Namespace) -> None:
     from aces_cirq._run.directory import is_run_directory
 
     check_options(options.method, options.prep)
-    out = saving.writable(options.out)
+    if options.out is None and not options.coherent:
+        raise DesignError("The result needs a directory. Add --out DIR.")
+    out = saving.writable("results" if options.out is None else options.out)
     if is_run_directory(out) or saving.saved_origin(out) not in (None, "simulated"):
         raise DataError(
             f"{out} holds data that may be a device's, which simulated ones would replace. "
@@ -40,12 +46,22 @@ def simulate(options: argparse.Namespace) -> None:
     noise, description = inputs.noise(design, options, options.seed)
     if options.optimize:
         design = inputs.optimized(design, noise, options)
-    estimates = aces.simulate(design, noise, shots=options.shots, seed=options.seed)
-    with saving.summary_speaks():
-        result = aces.fit(design, estimates, method=options.method, prep=options.prep)
+
+    def fitted(data: pd.DataFrame | aces.Run) -> aces.Result:
+        with saving.summary_speaks():
+            return aces.fit(design, data, method=options.method, prep=options.prep)
+
+    if options.coherent:
+        from aces_cirq._cli import rehearsal
+
+        run, chip = rehearsal.rehearse(design, options)
+        result = fitted(run)
+        distance = rehearsal.against_truth(result, chip, inputs.is_published(design, options))
+    else:
+        result = fitted(aces.simulate(design, noise, shots=options.shots, seed=options.seed))
+        distance = output.against_truth(result, noise, description)
     saving.save(result, out)
-    print(f"{result!r}\n\n{output.against_truth(result, noise, description)}\n")
-    print(output.written(out))
+    print(f"{result!r}\n\n{distance}\n\n{output.written(out)}")
 
 
 def plan(options: argparse.Namespace) -> None:

@@ -53,11 +53,17 @@ def rates(options: argparse.Namespace) -> dict[str, float]:
     return _given(**{name: getattr(options, f"{name}_error") for name in TYPICAL_RATES})
 
 
+def is_published(plain: aces.Design, options: argparse.Namespace) -> bool:
+    """Returns whether the noise is to be that which Google has published for its chip."""
+    is_willow = options.layout.strip().lower() == "willow_105" == plain.layout.name
+    return is_willow and not rates(options)
+
+
 def noise(
     plain: aces.Design, options: argparse.Namespace, seed: int | None
 ) -> tuple[aces.PauliNoise, str]:
     """Returns the noise that the flags ask for, and its description. With no seed it is even."""
-    if not rates(options) and options.layout.strip().lower() == "willow_105" == plain.layout.name:
+    if is_published(plain, options):
         import cirq_google
 
         calibration = cirq_google.engine.load_median_device_calibration("willow_pink")

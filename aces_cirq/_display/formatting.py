@@ -71,3 +71,11 @@ def with_error(rate: float, error: float) -> str:
         return percent(rate)
     decimals = len(figures(100 * error, 2, most_decimals=7).partition(".")[2])
     return f"{100 * rate:.{decimals}f}% ± {100 * error:.{decimals}f}%"
+
+
+def milliradians(angle: float, error: float = math.nan) -> str:
+    """Writes an angle in mrad, with its standard error if that is given."""
+    if not 1e-9 < error < math.inf:
+        return figures(1000 * angle, 3, most_decimals=2) + " mrad" * math.isfinite(angle)
+    decimals = len(figures(1000 * error, 2).partition(".")[2])
+    return f"{1000 * angle:.{decimals}f} ± {1000 * error:.{decimals}f} mrad"

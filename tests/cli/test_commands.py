@@ -183,6 +183,8 @@ def test_the_offline_path(command, tmp_path):
         (["simulate", "line_3", "--objective", "totals", "--out", "a"], "Add --optimize"),
         (["simulate", "line_3", "--out", "file/a"], "is a file"),
         (["simulate", "line_3"], "--out"),
+        (["simulate", "line_3", "--coherent", "--readout-error", 2], "probability"),
+        (["simulate", "line_3", "--coherent", "--shots", 100], "Give at least"),
         (["design", "line_3", "--readout-error", 0.1, "--out", "a"], "Add --optimize"),
         (["fit", "a"], "does not exist"),
         (["report", "a"], "does not exist"),
