@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from aces_cirq._data import provenance
 from aces_cirq._data.estimates import NUMERIC, REQUIRED, binomial_error, qubit_texts
 from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.flows import with_records
 from aces_cirq._experiment.settings import MAX_TWIRLS, Readings
 from aces_cirq._pauli import algebra, batch
 from aces_cirq._util.arrays import ranges
@@ -123,15 +126,19 @@ class _Table:
         )
         return values
 
-    def pauli_keys(self, experiment: Experiment, side: str) -> np.ndarray:
-        """Returns the hash of each row's input or output. Each distinct text is read once."""
-        word, word_texts = pd.factorize(self.column(side), use_na_sentinel=False)
-        place, place_texts = pd.factorize(self.column(f"{side}_qubits"), use_na_sentinel=False)
-        words = [str(text).strip().upper().lstrip("+-") for text in word_texts]
+    def texts(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Returns a column's distinct texts, after the number of each row's. A blank cell is ""."""
+        number, distinct = pd.factorize(self.column(name), use_na_sentinel=False)
+        return number, ["" if pd.isna(text) else str(text) for text in distinct]
+
+    def paulis(self, experiment: Experiment, side: str) -> batch.Paulis:
+        """Returns each row's input or output. Each distinct text is read once."""
+        (word, word_texts), (place, place_texts) = self.texts(side), self.texts(f"{side}_qubits")
+        words = [text.strip().upper().lstrip("+-") for text in word_texts]
         index_of, places = functools.cache(experiment.device.index), []
         for number, text in enumerate(place_texts):
             try:
-                places.append([index_of(label) for label in qubit_texts(str(text))])
+                places.append([index_of(label) for label in qubit_texts(text)])
             except LayoutError as error:
                 cause = str(error).rstrip(".")
                 self.refuse(place == number, lambda _: cause, "Correct the row")  # noqa: B023
@@ -144,19 +151,44 @@ class _Table:
         )
         letters = np.array([algebra.LETTERS.index(letter) for letter in "".join(words)], int)
         qubits = np.array([qubit for each in places for qubit in each], int)
-        paulis = batch.from_entries(
+        return batch.from_entries(
             sizes[place],
             qubits[ranges((np.cumsum(sizes) - sizes)[place], sizes[place])],
             letters[ranges((np.cumsum(lengths) - lengths)[word], sizes[place])],
             experiment.circuits.num_qubits,
         )
-        return batch.keys(paulis)
+
+    def records(self, experiment: Experiment, circuit: np.ndarray) -> sparse.csr_array:
+        """Returns each row's measurement records, given its circuit."""
+        circuits, (number, texts) = experiment.circuits, self.texts("records")
+        names = [text.lower().replace(",", " ").split() for text in texts]
+
+        @functools.cache
+        def known(circuit: int) -> dict[str, int]:
+            return {label: k for k, label in enumerate(circuits.record_labels(circuit))}
+
+        rows = zip(circuit.tolist(), number.tolist(), strict=True)
+        found = [[known(own).get(name, -1) for name in names[k]] for own, k in rows]
+        self.refuse(
+            np.array([-1 in each or len(set(each)) < len(each) for each in found]),
+            lambda k: f"{texts[number[k]]!r} is no set of records of circuit {circuit[k]}",
+            "Write q3[0] for the first measurement of q3, and give each record once",
+        )
+        flat, width = list(itertools.chain(*found)), experiment.flows.records.shape[1]
+        return batch.from_entries([*map(len, found)], flat, np.ones(len(flat)), width)
 
     def describe(self, position: int) -> str:
         """Names a row's flow."""
         row = self.frame.iloc[position]
         circuit = int(float(row["circuit"]))
-        return f"input {row['input']} on {row['input_qubits']} of circuit {circuit}"
+        cells = {name: "" if pd.isna(cell) is True else cell for name, cell in row.items()}
+        parts = [
+            f"{side} {cells[side]} on {cells.get(f'{side}_qubits')}"
+            for side in (("input", "output") if "records" in cells else ("input",))
+            if cells.get(side, "") != ""
+        ]
+        parts += [f"records {cells['records']}"] if cells.get("records", "") != "" else []
+        return f"{' with '.join(parts) or 'an empty input'} of circuit {circuit}"
 
 
 def _plain(cell: object) -> object:
@@ -220,11 +252,17 @@ def _flows(table: _Table, experiment: Experiment) -> np.ndarray:
             ),
             _OTHER_DESIGN,
         )
-    flow = experiment.flows.find(batch.tagged(table.pauli_keys(experiment, "input"), circuit))
+    keys = inputs = batch.keys(table.paulis(experiment, "input"))
+    if not (unitary := experiment.circuits.is_unitary[circuit]).all():
+        keys = np.where(unitary, inputs, _keys_of_bits(table, experiment, circuit))
+    flow = experiment.flows.find(batch.tagged(keys, circuit))
+    if not unitary.all():
+        flow[inputs != batch.keys(experiment.flows.inputs)[flow]] = -1
     table.refuse(flow < 0, lambda k: f"{table.describe(k)} is not in this design", _OTHER_DESIGN)
     if "output" in table.frame and "output_qubits" in table.frame:
         table.refuse(
-            table.pauli_keys(experiment, "output") != batch.keys(experiment.flows.outputs)[flow],
+            batch.keys(table.paulis(experiment, "output"))
+            != batch.keys(experiment.flows.outputs)[flow],
             lambda k: (
                 f"in this design, {table.describe(k)} has another output, "
                 + " on ".join(texts[flow[k]] for texts in experiment.output_texts)
@@ -232,6 +270,19 @@ def _flows(table: _Table, experiment: Experiment) -> np.ndarray:
             _OTHER_DESIGN,
         )
     return flow
+
+
+def _keys_of_bits(table: _Table, experiment: Experiment, circuit: np.ndarray) -> np.ndarray:
+    if absent := [
+        name for name in ("output", "output_qubits", "records") if name not in table.frame
+    ]:
+        raise DataError(
+            f"{table.source}: no column {first_few(map(repr, absent))}. Where a circuit measures "
+            "or resets, its input does not tell a row from the others. Keep the columns output, "
+            "output_qubits and records."
+        )
+    outputs, records = table.paulis(experiment, "output"), table.records(experiment, circuit)
+    return batch.keys(with_records(outputs, records))
 
 
 def _precision(table: _Table, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ operations that `gate` indexes) and these arrays:
     output_weight, output_qubits, output_letters    the size of each output, and all in a row
     record_weight, records         the same for the records of each flow
     setting_circuit, prepare, measure, fraction     as in `Settings`
+    wait_ns                        each moment's wait, if any has one
     twirls, repetitions            the same, in a timed design alone
 
 Format 1 has no `timed`, and its `gate` indexes the start of the operation table. In place of the
@@ -38,7 +39,7 @@ from aces_cirq._model.model import Model
 from aces_cirq._pauli import batch
 from aces_cirq._util import archive
 from aces_cirq._util.errors import DataError, check_format
-from aces_cirq._util.limits import MAX_SHOTS
+from aces_cirq._util.limits import MAX_LAYOUT_NS, MAX_SHOTS
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.text import stored_path
 
@@ -48,6 +49,7 @@ FILE_NAME = "design.npz"
 _Arrays = dict[str, np.ndarray]
 _MOST_SHARE = 1 + 1e-9
 _WHOLE = ("|u1", "<i4", "<i8")
+_REAL = ("fraction", "wait_ns")
 _BY_QUBIT = ("gate", "partner", "prepare", "measure")
 _BUDGET = {"twirls": MAX_TWIRLS, "repetitions": MAX_SHOTS}
 
@@ -65,6 +67,7 @@ def design_to_bytes(equations: Equations) -> bytes:
         "timed": circuits.timed,
         "operations": [circuits.device.operations[number].key for number in used.tolist()],
     }
+    waits = np.array([moment.wait_ns for moment in circuits.moments], "<f8")
     own = {name: getattr(settings, name) for name in _BUDGET}
     return archive.to_bytes(
         {
@@ -83,6 +86,7 @@ def design_to_bytes(equations: Equations) -> bytes:
             "prepare": settings.prepare.astype("u1"),
             "measure": settings.measure.astype("u1"),
             "fraction": settings.fraction.astype("<f8"),
+            **({"wait_ns": waits} if waits.any() else {}),
             **{name: array.astype("<i8") for name, array in own.items() if array is not None},
         }
     )
@@ -117,7 +121,7 @@ def read_design(path: str | os.PathLike[str]) -> Equations:
 
 def _check_types(arrays: _Arrays) -> None:
     for name, array in arrays.items():
-        right_type = array.dtype.kind == "f" if name == "fraction" else array.dtype.str in _WHOLE
+        right_type = array.dtype.kind == "f" if name in _REAL else array.dtype.str in _WHOLE
         if not right_type or array.ndim != (2 if name in _BY_QUBIT else 1):
             raise ValueError(f"{name} has the wrong shape or type")
 
@@ -159,7 +163,10 @@ def _circuits(header: dict[str, Any], arrays: _Arrays, source: str) -> Circuits:
         or ((gate == SECOND) != (~alone & ~first)).any()
     ):
         raise ValueError("its two-qubit gates do not pair up")
-    moments = tuple(Moment(table, *each) for each in zip(gate, partner, strict=True))
+    waits = arrays.get("wait_ns", np.zeros(len(gate)))
+    if not ((waits >= 0) & (waits <= MAX_LAYOUT_NS)).all():
+        raise ValueError("wait_ns is out of range")
+    moments = tuple(Moment(table, *e) for e in zip(gate, partner, waits.tolist(), strict=True))
     depths, sequence = _below(arrays, "depths", 2**31), _below(arrays, "sequence", len(gate))
     if depths.sum() != len(sequence):
         raise ValueError("its parts do not agree")

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numbers
 import re
 import sys
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from aces_cirq._util.errors import LayoutError, first_few
 from aces_cirq._util.limits import MAX_GROUP_QUBITS
+
+_Key = TypeVar("_Key")
 
 _NUMBER = r"(-?[0-9]{1,9})"
 _BARE = re.compile(rf"q?{_NUMBER}(?:_{_NUMBER})?")
@@ -51,6 +53,20 @@ def _spelling(qubit: Any) -> str:
     if cirq and isinstance(qubit, cirq.LineQubit | cirq.LineQid) and qubit.dimension == 2:
         return str(qubit.x)
     return ""
+
+
+def labels_at(places: Mapping[_Key, Sequence[float]]) -> dict[_Key, str]:
+    """Returns the labels of some qubits at a row and a column, or at a place on a line.
+
+    If any lies at a half, as in Stim's colour codes, all coordinates are doubled. A qubit at any
+    other place gets no label.
+    """
+    scale = 2 if any(value % 1 == 0.5 for place in places.values() for value in place) else 1
+    return {
+        key: "q" + "_".join(str(int(scale * value)) for value in place)
+        for key, place in places.items()
+        if len(place) <= 2 and all(scale * value % 1 == 0 for value in place)
+    }
 
 
 def position(label: str) -> tuple[int, int]:

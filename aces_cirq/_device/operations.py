@@ -35,6 +35,9 @@ SECOND = IDLE + 1 + len(FORMAT_1_GATES)
 ABSENT = SECOND + 1
 """The noiseless identity: the qubit takes no part in the moment, and is not even idle."""
 
+MEASURE, RESET = ABSENT + 1, ABSENT + 2
+"""A measurement in mid-circuit and a reset, both in the Z basis."""
+
 NOISELESS = "noiseless"
 """The tag, in Cirq or Stim, of an operation that takes no time and gets no noise."""
 

@@ -23,7 +23,9 @@ class AsRun:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, circuits, device = experiment, experiment.circuits, experiment.device
-        self._as_run = [_as_run(moment, circuits.twirl, device) for moment in circuits.moments]
+        self._as_run = [
+            moments_as_run(moment, circuits.twirl, device) for moment in circuits.moments
+        ]
         self._prepare = np.array([*map(device.operations.number, _PREPARE)])
         self._measure = np.array([*map(device.operations.number, _MEASURE)])
 
@@ -83,13 +85,13 @@ def _outline(moment: Moment) -> bytes:
     gate that may be both needs three, which would make a deep job larger by half.
     """
     gates = np.where(moment.carriers, -1 - tilts_z(moment), moment.operation.astype(int))
-    return gates.tobytes() + moment.partner.tobytes()
+    return gates.tobytes() + moment.partner.tobytes() + np.float64(moment.wait_ns).tobytes()
 
 
-def _as_run(moment: Moment, twirl: str, device: Device) -> tuple[Moment, ...]:
+def moments_as_run(moment: Moment, twirl: str, device: Device) -> tuple[Moment, ...]:
     """Adds the I gates that carry a dressed twirl."""
     if twirl != "dressed" or not moment.takes_time:
         return (moment,)
-    if moment.is_two_qubit:
+    if moment.needs_twirl:
         return Moment.of(device, np.where(moment.carriers, IDLE, IDENTITY)), moment
     return (moment.replacing(moment.waiting, IDENTITY),)

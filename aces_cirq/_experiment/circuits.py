@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -25,7 +27,7 @@ UNTWIRLED = "none"
 """Stands in place of the twirl for circuits that another tool has run."""
 
 _TwirlState = tuple[bytes, bool]
-"""Whether each qubit's last gate was a two-qubit one, and whether the last moment had any."""
+"""Whether each qubit still waits for a carrier, and whether the last moment needed a twirl."""
 
 
 def check_depth(depth: int, what: str) -> None:
@@ -41,7 +43,8 @@ def with_twirl_moments(moments: Sequence[Moment], twirl: str, identity: Moment) 
     """Adds the moments of I gates that a merged twirl needs to carry its Paulis.
 
     One goes between two two-qubit moments in a row, and wherever a qubit would otherwise go from
-    one two-qubit gate to the next with no one-qubit gate in between.
+    one two-qubit gate to the next with no one-qubit gate in between. A window counts as a two-qubit
+    gate on every qubit that has no one-qubit gate in it.
     """
     if twirl != "merged":
         return list(moments)
@@ -64,9 +67,10 @@ def _twirl_step(
     if not moment.takes_time:
         return [], state
     exposed, after_pairs = np.frombuffer(state[0], bool), state[1]
-    needed = moment.is_two_qubit and (after_pairs or bool((exposed & moment.paired).any()))
-    exposed = moment.paired if needed else moment.paired | (exposed & ~moment.carriers)
-    return [_sparing(identity, moment)] if needed else [], (exposed.tobytes(), moment.is_two_qubit)
+    twirled = ~moment.carriers if moment.window else moment.paired
+    needed = moment.needs_twirl and (after_pairs or bool((exposed & twirled).any()))
+    exposed = twirled if needed else twirled | (exposed & ~moment.carriers)
+    return [_sparing(identity, moment)] if needed else [], (exposed.tobytes(), moment.needs_twirl)
 
 
 def _sparing(identity: Moment, following: Moment) -> Moment:
@@ -142,6 +146,37 @@ class Circuits:
         return np.array([len(sequence) for sequence in self.sequences])
 
     @functools.cached_property
+    def has_windows(self) -> np.ndarray:
+        """Whether each circuit measures, resets or waits."""
+        return self._summed([bool(moment.window) for moment in self.moments]) > 0
+
+    @functools.cached_property
+    def is_unitary(self) -> np.ndarray:
+        """Whether each circuit is free of measurements and resets."""
+        return self._summed(~self.stages.is_unitary) == 0
+
+    @functools.cached_property
+    def num_records(self) -> np.ndarray:
+        """The bits that each circuit measures in mid-circuit."""
+        return self._summed(self.stages.measures[self.stages.operation].sum(axis=1))
+
+    def _summed(self, each_moment: Sequence[int] | np.ndarray) -> np.ndarray:
+        each = np.array(each_moment, int)
+        if not each.any():
+            return np.zeros(len(self), int)
+        return np.array([each[sequence].sum() for sequence in self.sequences])
+
+    def recorded_qubits(self, circuit: int) -> np.ndarray:
+        """Returns the qubit of each of a circuit's records, which go by moment, then by qubit."""
+        return np.nonzero(self.stages.measures[self.stages.operation[self.sequences[circuit]]])[1]
+
+    def record_labels(self, circuit: int) -> list[str]:
+        """Names each of a circuit's records: "q3[0]" is the first measurement of q3."""
+        counters = collections.defaultdict[int, Iterator[int]](itertools.count)
+        qubits, labels = self.recorded_qubits(circuit).tolist(), self.device.labels
+        return [f"{labels[qubit]}[{next(counters[qubit])}]" for qubit in qubits]
+
+    @functools.cached_property
     def durations_ns(self) -> np.ndarray:
         """How long one shot of each circuit takes, with measurement and reset."""
         each = np.array([moment.duration_ns(self.device) for moment in self.moments], dtype=float)
@@ -173,6 +208,8 @@ class Circuits:
 
 def check_runnable(circuits: Circuits) -> None:
     """Refuses circuits that were run by another tool, and leave no room for a twirl."""
+    if circuits.has_windows.any():
+        raise DesignError("A design that measures, resets or waits can only be simulated so far.")
     if circuits.twirl == UNTWIRLED:
         raise DesignError(
             "This design only describes another tool's circuits, which were not twirled. Build one "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import hashlib
+import itertools
 import json
 
 import numpy as np
@@ -59,16 +60,28 @@ class Experiment:
         """The letters and the qubits of each flow's output."""
         return batch.describe(self.flows.outputs, self.device.labels)
 
+    @functools.cached_property
+    def record_texts(self) -> np.ndarray:
+        """The records of each flow, such as "q3[0] q3[1]"."""
+        records, labels = self.flows.records.sorted_indices(), self.circuits.record_labels
+        texts = np.full(len(self.flows), "", dtype=object)
+        for circuit in np.flatnonzero(self.circuits.num_records).tolist():
+            names, span = np.array(labels(circuit), dtype=object), self.flows.span(circuit)
+            edges = itertools.pairwise(records.indptr[span.start : span.stop + 1].tolist())
+            texts[span] = [" ".join(names[records.indices[a:b]]) for a, b in edges]
+        return texts
+
     def flow_frame(self, flow: np.ndarray) -> pd.DataFrame:
-        """Returns the columns circuit, input and input_qubits of some flows."""
-        letters, qubits = self.input_texts
-        return pd.DataFrame(
-            {
-                "circuit": self.flows.circuit[flow],
-                "input": text_column(letters, flow),
-                "input_qubits": text_column(qubits, flow),
-            }
-        )
+        """Returns the columns that tell some flows apart: circuit, input and input_qubits.
+
+        Where circuits measure or reset, that also takes output, output_qubits and records.
+        """
+        texts = dict(zip(["input", "input_qubits"], self.input_texts, strict=True))
+        if not self.circuits.is_unitary.all():
+            texts["output"], texts["output_qubits"] = self.output_texts
+            texts["records"] = self.record_texts
+        columns = {name: text_column(each, flow) for name, each in texts.items()}
+        return pd.DataFrame({"circuit": self.flows.circuit[flow], **columns})
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -98,6 +111,11 @@ class Experiment:
             (flows.records.nonzero(), "<i4"),
         ]:
             digest.update(np.asarray(array, dtype).tobytes())
+        if any(waits := [moment.wait_ns for moment in circuits.moments]):
+            digest.update(np.array(waits, "<f8").tobytes())
+        if not circuits.is_unitary.all():  # An input no longer says what the output is.
+            for array in (flows.outputs.indptr, flows.outputs.indices, flows.outputs.data):
+                digest.update(np.asarray(array, "<i4").tobytes())
         if settings.own_shots:
             digest.update(np.array([settings.twirls, settings.repetitions], "<i8").tobytes())
         return digest.hexdigest()

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._experiment.moments import Moment, stages_of
-from aces_cirq._pauli import batch, propagation
-from aces_cirq._pauli.stages import Program
+from aces_cirq._pauli import algebra, batch, propagation
+from aces_cirq._pauli.stages import Program, Stages
 from aces_cirq._util.errors import DesignError
 from aces_cirq._util.limits import MAX_ROWS
 
@@ -36,9 +36,10 @@ class Flows:
     ) -> None:
         """Without `ends`, the outputs and signs, the circuits must be unitary."""
         self._circuits, self.circuit, self.inputs = circuits, circuit, inputs
-        self.records = (
-            sparse.csr_array((len(circuit), 0), dtype=bool) if records is None else records
-        )
+        self.records = sparse.csr_array((len(circuit), 0), dtype=bool)
+        if records is not None:
+            self.records = records.astype(bool)
+            self.records.resize(len(circuit), circuits.num_records.max())
         if ends is not None:
             self._ends = ends
 
@@ -64,6 +65,10 @@ class Flows:
             DesignError: A measurement or a reset destroys one of them.
         """
         check_rows(len(circuit))
+        if records is not None:
+            owner = circuit[batch.row_of_entries(records)]
+            if (records.indices >= circuits.num_records[owner]).any():
+                raise DesignError("A flow has a record that its circuit does not measure.")
         starts = propagation.pull_back(circuits.stages, circuits.program, circuit, outputs, records)
         if starts.destroyed.any():
             raise DesignError(
@@ -116,9 +121,17 @@ class Flows:
         return np.diff(self.inputs.indptr)
 
     @functools.cached_property
+    def bits(self) -> batch.Paulis:
+        """The bits whose parity each flow is: those of the qubits, and then the records."""
+        return with_records(self.outputs, self.records)
+
+    @functools.cached_property
     def keys(self) -> np.ndarray:
-        """A hash of each flow's circuit and input."""
-        return batch.tagged(batch.keys(self.inputs), self.circuit)
+        """A hash of each flow's circuit and input, or of its `bits` in one that is not unitary."""
+        keys, unitary = batch.keys(self.inputs), self._circuits.is_unitary
+        if not unitary.all():
+            keys = np.where(unitary[self.circuit], keys, batch.keys(self.bits))
+        return batch.tagged(keys, self.circuit)
 
     @functools.cached_property
     def _by_key(self) -> np.ndarray:
@@ -131,12 +144,29 @@ class Flows:
         return np.where(self.keys[flow] == keys, flow, -1)
 
 
+def with_records(outputs: batch.Paulis, records: sparse.csr_array) -> batch.Paulis:
+    """Returns outputs with each record as Z on a further qubit."""
+    if not records.shape[1]:
+        return outputs
+    return sparse.hstack([outputs, records.astype(np.int16) * algebra.Z], "csr", np.int16)
+
+
 def pull_back(moments: Sequence[Moment], outputs: batch.Paulis) -> batch.Paulis:
     """Returns the Paulis that some unitary moments turn into `outputs`, up to signs."""
+    return propagation.pull_back(*_one_circuit(moments, outputs), outputs).paulis
+
+
+def push_forward(moments: Sequence[Moment], inputs: batch.Paulis) -> batch.Paulis:
+    """Returns what the gates of some moments turn `inputs` into, up to signs."""
+    return propagation.push_forward(*_one_circuit(moments, inputs), inputs).paulis
+
+
+def _one_circuit(
+    moments: Sequence[Moment], paulis: batch.Paulis
+) -> tuple[Stages, Program, np.ndarray]:
     steps = np.arange(len(moments), dtype=np.int32)
     program = Program(np.array([0, len(steps)]), steps, np.ones_like(steps))
-    circuit = np.zeros(outputs.shape[0], int)
-    return propagation.pull_back(stages_of(moments), program, circuit, outputs).paulis
+    return stages_of(moments), program, np.zeros(paulis.shape[0], int)
 
 
 def check_rows(count: int) -> None:

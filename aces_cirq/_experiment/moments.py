@@ -10,6 +10,7 @@ import numpy as np
 
 from aces_cirq._device.device import Device
 from aces_cirq._device.operations import SECOND, OperationTable
+from aces_cirq._experiment.windows import window_name
 from aces_cirq._pauli.stages import Stages
 
 
@@ -21,11 +22,13 @@ class Moment:
         table: what the numbers stand for.
         operation: each qubit's operation. The second qubit of a two-qubit gate has `SECOND`.
         partner: the other qubit of each qubit's operation, or the qubit itself.
+        wait_ns: how long the idle qubits are told to wait, if they are.
     """
 
     table: OperationTable
     operation: np.ndarray
     partner: np.ndarray
+    wait_ns: float = 0
 
     @classmethod
     def of(
@@ -47,18 +50,22 @@ class Moment:
     def replacing(self, qubits: np.ndarray, operation: int) -> Moment:
         """Returns this moment with another one-qubit operation on the qubits in a mask."""
         changed = np.where(qubits, np.uint8(operation), self.operation)
-        return Moment(self.table, changed, self.partner) if qubits.any() else self
+        return dataclasses.replace(self, operation=changed) if qubits.any() else self
 
     @functools.cached_property
     def key(self) -> bytes:
         """Equal for equal moments."""
-        return self.operation.tobytes() + self.partner.astype("<i4").tobytes()
+        return self.operation.tobytes() + self.partner.astype("<i4").tobytes() + self._wait_key
 
     @functools.cached_property
     def layer_key(self) -> bytes:
         """Equal for moments that differ by Paulis alone, which a twirl makes the same."""
         classes = self.table.class_number[self.operation]
-        return classes.tobytes() + self.partner.astype("<i4").tobytes()
+        return classes.tobytes() + self.partner.astype("<i4").tobytes() + self._wait_key
+
+    @property
+    def _wait_key(self) -> bytes:
+        return window_name(self.wait_ns).encode() if self.wait_ns else b""
 
     @functools.cached_property
     def paired(self) -> np.ndarray:
@@ -81,6 +88,28 @@ class Moment:
         """Whether each qubit is idle."""
         return self.table.waits[self.operation]
 
+    @property
+    def measuring(self) -> np.ndarray:
+        """Whether each qubit is measured."""
+        return self.table.measures[self.operation]
+
+    @property
+    def resetting(self) -> np.ndarray:
+        """Whether each qubit is reset."""
+        return self.table.resets[self.operation]
+
+    @functools.cached_property
+    def window(self) -> str:
+        """Its name as a window, or "" if it has no measurement, no reset and no long wait."""
+        slow = self.operation[self.measuring | self.resetting]
+        if not (len(slow) or self.wait_ns):
+            return ""
+        outlasts = self.wait_ns > self.table.duration_ns[self.operation].max()
+        # A measurement comes before a reset in the table, and names a moment that has both.
+        return window_name(
+            self.wait_ns * outlasts, self.table[slow.min()].name if len(slow) else ""
+        )
+
     @functools.cached_property
     def takes_time(self) -> bool:
         """False for a moment of noiseless gates alone."""
@@ -91,11 +120,16 @@ class Moment:
         """Whether the moment takes time, and has a two-qubit gate."""
         return self.takes_time and bool(self.paired.any())
 
+    @functools.cached_property
+    def needs_twirl(self) -> bool:
+        """Whether it needs one-qubit gates on both sides, to carry the Paulis of its twirl."""
+        return self.is_two_qubit or bool(self.window)
+
     def duration_ns(self, device: Device) -> float:
         """Returns how long the slowest gate takes. With none, qubits idle for a one-qubit gate."""
         if self.waiting.all():
-            return device.durations_ns.one_qubit
-        return float(device.operations.duration_ns[self.operation].max())
+            return self.wait_ns or device.durations_ns.one_qubit
+        return max(float(device.operations.duration_ns[self.operation].max()), self.wait_ns)
 
 
 def stages_of(moments: Sequence[Moment]) -> Stages:

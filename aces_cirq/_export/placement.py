@@ -32,8 +32,8 @@ _CAVEATS = {
     f"with no correlation. {LEARN_IT}.",
     "unscanned": "The result has not learned {} in some of the circuit's moments, which get none. "
     f"{LEARN_IT}.",
-    "mid-circuit": "The circuit measures or resets {} in mid-circuit, which ACES does not "
-    "characterise. These get the errors of the final measurement and of the preparation, and "
+    "mid-circuit": "The circuit measures or resets {} in mid-circuit, which the result has not "
+    "learned. These get the errors of the final measurement and of the preparation, and "
     "qubits that wait meanwhile get none. Put that noise in the circuit yourself: it is kept.",
 }
 
@@ -73,6 +73,7 @@ class LearnedChannels:
         self._source, self._logs = noise.channels, noise.logs
         self._blind = blind_crosstalk(self._source, result.correlations)
         self.device, self.timed = self._source.circuits.device, self._source.circuits.timed
+        self.has_cycle = bool(self._source.is_irreversible.any())
         self._known: dict[tuple[bytes, ...], list[_Entry]] = {}
         self.preparation, self.measurement = self._look_up([], [0, 1])
 
@@ -98,7 +99,9 @@ class LearnedChannels:
             own = logs[target.slots_of(channel)]
             caveat = "split" * bool(coverage.split[channel])
             caveat += "unscanned" * bool(coverage.unscanned[channel])
-            if coverage.missing[channel]:
+            if coverage.missing[channel] and target.window[channel]:
+                name, own = f"{name} [{target.window[channel]}]", np.nan * own
+            elif coverage.missing[channel]:
                 own, caveat = self._mean_of_contexts(target.type_of(channel), label), "averaged"
             probabilities = None if np.isnan(own).any() else algebra.to_probabilities(own)
             qubits = target.qubits[channel, : target.size[channel]].tolist()
@@ -112,7 +115,7 @@ class LearnedChannels:
         alone, in_groups = collections.defaultdict(list), collections.defaultdict(list)
         for (name, label, _), channel in self._source.index.items():
             logs, kind = self._logs[self._source.slots_of(channel)], self._source.type_of(channel)
-            if np.isnan(logs).any():
+            if np.isnan(logs).any() or self._source.window[channel]:
                 continue
             alone[name, label].append(logs)
             for member, span in kind.members if kind.is_joint else ():
@@ -163,6 +166,11 @@ class Placement:
         measured, reset = _noisy(step.measured), _noisy(step.reset)
         acting = step.gate_qubits | measured
         for qubit in sorted((acting & self._measured) | (reset & self._touched)):
+            if self._learned.has_cycle:
+                raise DesignError(
+                    f"{where} measures or resets in mid-circuit, and the exports do not place that "
+                    "noise yet. Read it from result.pauli_errors."
+                )
             self._caveats.setdefault("mid-circuit", {})[self._learned.device.labels[qubit]] = None
         self._touched |= acting
         self._measured |= measured

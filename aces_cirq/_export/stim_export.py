@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator, Sequence
 
 import cirq
@@ -90,7 +91,9 @@ def _plain(block: Sequence[Step | Loop], device: Device) -> Iterator[cirq.Moment
             yield cirq.Moment(cirq.CircuitOperation(body, step.count))
             continue
         written = [operation for moment in step.source for operation in moment]
-        gates = cirq.Moment() if step.gates is None else cirq_moment(step.gates, device)
+        gates = cirq.Moment()
+        if step.gates is not None:
+            gates = cirq_moment(dataclasses.replace(step.gates, wait_ns=0), device)
         rest = [operation for operation in written if gates.qubits.isdisjoint(operation.qubits)]
         where = f"{_NAME}, moment {step.position}"
         if confused := [op for op in rest if getattr(op.gate, "confusion_map", None)]:
@@ -103,8 +106,16 @@ def _plain(block: Sequence[Step | Loop], device: Device) -> Iterator[cirq.Moment
         tags = {qubit: operation.tags for operation in written for qubit in operation.qubits}
         yield cirq.Moment(
             *(op.with_tags(*tags[op.qubits[0]]) for op in gates),
-            *(op for op in rest if not isinstance(op.gate, cirq.GlobalPhaseGate)),
+            *(_kept(op) for op in rest if not isinstance(op.gate, cirq.GlobalPhaseGate)),
         )
+
+
+def _kept(operation: cirq.Operation) -> cirq.OP_TREE:
+    """Turns a wait, which stimcirq would drop, into identities whose tag states its length."""
+    if not isinstance(operation.gate, cirq.WaitGate) or is_noiseless(operation):
+        return operation
+    tag = f"wait {operation.gate.duration.total_nanos():.12g} ns"
+    return [cirq.I(qubit).with_tags(tag) for qubit in operation.qubits]
 
 
 class _Writer:

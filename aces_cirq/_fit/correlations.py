@@ -13,7 +13,6 @@ from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._fit.significance import discoveries, z_scores
 from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._model.channels import Channels
-from aces_cirq._pauli import algebra
 
 _COLUMNS = ["qubits", "context", "rate", "std_error", "p_value", "significant", "gate", "pauli"]
 
@@ -28,13 +27,13 @@ def correlations(
     table = _groups(fitted)
     if scan is not None:
         kept = fitted.solution.problem.active[scan.channel]
-        labels = np.array([*algebra.labels(2), ""])
+        largest = fitted.channels.error_labels[fitted.channels.start[scan.channel] + scan.largest]
         crosstalk = fitted.channels.frame(scan.channel).assign(
             rate=np.where(kept, rate[scan.channel], scan.rate),
             std_error=np.where(kept, error[scan.channel], scan.error),
             p_value=scan.p_value,
             significant=kept,
-            pauli=labels[np.where(kept, scan.largest, -1)],
+            pauli=np.where(kept & (scan.largest >= 0), largest, "").astype(str),
         )
         table = pd.concat([crosstalk, table]) if len(table) else crosstalk
     rank = np.where(table.significant, -table.rate, table.p_value)
@@ -100,7 +99,9 @@ def _solo(channels: Channels, lost: np.ndarray) -> dict[_Member, list[np.ndarray
     """Returns the slots of each gate wherever it acts with no other active member of its group."""
     found = collections.defaultdict(list)
     grouped = np.isin(channels.qubits[:, 0], channels.qubits[channels.is_joint])
-    for channel in np.flatnonzero(channels.is_gate & grouped & ~lost).tolist():
+    for channel in np.flatnonzero(
+        channels.is_gate & grouped & ~lost & (channels.window == "")
+    ).tolist():
         active = [each for each in _members(channels, channel) if not each[0][0].is_idle]
         if len(active) == 1:
             found[active[0][0]].append(active[0][1])

@@ -145,11 +145,11 @@ def drift(solution: Solution, fit: Misfit) -> Drift | None:
     each_p = _beside_misfit(z, fit.channel_ratio, fit.channel_freedom, fit.is_bad)
     each_p[size == 0] = np.nan
 
-    gate = channels.is_gate
+    gate = channels.is_gate & ~channels.is_irreversible
     kinds = [
         gate & (channels.size == 1),
         gate & (channels.size > 1),
-        channels.is_readout,
+        channels.is_readout | channels.is_irreversible,
     ]
     common = effect @ np.stack(kinds, axis=1).astype(float)
     common -= system.matrix @ system.solve_normal(system.matrix.T @ common)

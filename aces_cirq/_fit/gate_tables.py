@@ -84,7 +84,8 @@ class GateTables:
             std_error=np.exp(-logs.value) * logs.std_error,
             gauge_dependent=self._fitted.gauge.dependent,
         )
-        return self._reported(table, self._channels.of_slot)
+        shows = self._channels.shows
+        return self._reported(table[shows], self._channels.of_slot[shows])
 
     def pauli_errors(self) -> pd.DataFrame:
         """Returns the pauli_errors table."""
@@ -102,7 +103,7 @@ class GateTables:
         channels, choice = self._channels, self._fitted.choice
         bounds = np.full((2, len(channels)), np.nan)
         if choice is not None:
-            single = np.flatnonzero(channels.is_spam & (channels.size == 1) & ~np.isnan(self.rate))
+            single = np.flatnonzero(channels.is_flip & (channels.size == 1) & ~np.isnan(self.rate))
             slots = channels.start[single] + algebra.Z - 1
             logs, shift = self._fitted.solution.logs[slots], self._fitted.gauge.shift[slots]
             ends = [logs - shift @ eta for eta in (choice.lower, choice.upper)]
@@ -112,7 +113,7 @@ class GateTables:
             error_rate=self.rate,
             std_error=self.rate_error,
             average_infidelity=self.rate * error_map.infidelity_factor(channels),
-            gauge_dependent=channels.is_spam,
+            gauge_dependent=channels.is_flip,
             gauge_lower=bounds[0],
             gauge_upper=bounds[1],
             fit_p_value=misfit.channel_p_value,

@@ -7,6 +7,9 @@ With eta the log-eigenvalues of preparation, a fit that assumes none finds, for 
 In terms of the rates r of independent Pauli errors, it finds r(G, Q) + rho(Q) - rho(G(Q)), where
 rho holds preparation's rates. So r >= 0 bounds differences of rho, and shortest paths give the
 range that is left for each.
+
+A measurement in mid-circuit gains eta(Z) in its flow Z -> rec and loses it in 1 -> Z rec, which
+moves error between `before` and `after`. A reset loses it too.
 """
 
 from __future__ import annotations
@@ -49,6 +52,9 @@ def _local_shift(family: Family) -> np.ndarray:
     """(Paulis, 3 * qubits): how preparation's log-eigenvalues show in one channel's."""
     letters = algebra.letters(family.size)
     has = (letters[:, :, None] == np.arange(1, 4)).reshape(len(letters), -1).astype(float)
+    if family.type.is_irreversible:
+        gain = [-1, 1, 0] if family.type.is_measurement else [0, 0, -1]
+        return np.outer(gain, has[algebra.Z - 1])
     if family.type.is_spam:
         return -has if family.type.is_prep else has
     return has - has[family.type.image]
@@ -57,9 +63,12 @@ def _local_shift(family: Family) -> np.ndarray:
 def _local_orbits(family: Family) -> tuple[np.ndarray, np.ndarray]:
     """The differences r(Q) - r(G(Q)) that depend on the gauge, and the mean of r on Q's orbit.
 
-    Both are rows over one channel's slots.
+    Both are rows over one channel's slots. A measurement's orbit is `before` and `after`.
     """
     rates, image = algebra.inverse_walsh(family.size), family.type.image
+    if family.type.is_measurement:
+        before, after = rates[:2, None]
+        return before - after, (before + after) / np.sqrt(3)  # For a split that is uniform.
     each = np.arange(len(image))
     differences = rates - rates[image]
     kept = (each < image) | (image[image] != each)
@@ -73,7 +82,16 @@ def _local_orbits(family: Family) -> tuple[np.ndarray, np.ndarray]:
 def _local_bounded(family: Family) -> np.ndarray:
     """The rates of a gate that depend on the gauge."""
     rates = algebra.inverse_walsh(family.size)
-    return rates[(np.abs(rates @ _local_shift(family)).sum(axis=1) > 0) & family.type.is_gate]
+    unitary = family.type.is_gate and not family.type.is_irreversible
+    return rates[(np.abs(rates @ _local_shift(family)).sum(axis=1) > 0) & unitary]
+
+
+def _local_flips(family: Family) -> np.ndarray:
+    """The same for a measurement or a reset in mid-circuit."""
+    rates = family.type.errors[1]
+    return rates[
+        (np.abs(rates @ _local_shift(family)).sum(axis=1) > 0) & family.type.is_irreversible
+    ]
 
 
 class Gauge:
@@ -114,6 +132,7 @@ class Gauge:
         self._orbit_mean = channels.per_family(lambda f: _local_orbits(f)[1])
         self._asymmetry_shift = self._asymmetry @ self.shift @ self._free
         self._bounded = channels.per_family(_local_bounded)
+        self._flips = channels.per_family(_local_flips)
         to_eta = sparse.kron(sparse.eye_array(n), 2 * algebra.anticommutes(1), format="csr")
         edges = (self._bounded @ self.shift @ to_eta).tocoo()
         # Row k says rho[plus[k]] - rho[minus[k]] <= its rate. Entry 3n stands for zero.
@@ -176,10 +195,31 @@ class Gauge:
         lower, upper = (np.clip(_to_eta(bound), least, most) for bound in (lowest, highest))
         # Shot noise may carry eta a little below zero. Cutting that off would bias it.
         eta = np.clip(_to_eta(rho), least - self._slack * rms(eta_draws), most)
+        if self._channels.is_irreversible.any():
+            flips = np.where(lost[self._owner(self._flips)], np.inf, self._flips @ logs)
+            eta = self._keeping_flips(eta, flips)
+            flips += self._slack * rms(self._flips @ draws)
+            lower, upper = self._keeping_flips(lower, flips), self._keeping_flips(upper, flips)
         eta = self._free @ (self._free.T @ eta / self._free.sum(axis=0))
         # Where the bounds overrule the assumption, the result is no surer than their disagreement.
         spread += np.outer(eta - symmetric, (-1) ** np.arange(spread.shape[1]))
         return Choice(eta, eta_draws, spread, np.minimum(lower, eta), np.maximum(upper, eta))
+
+    def _keeping_flips(self, eta: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """Moves eta until it takes no more than `room` from any error of a measurement or a reset.
+
+        These bound eta(Z) alone. A qubit's other two follow it, so that its one-qubit gates stay.
+        """
+        slopes = (self._flips @ self.shift).tocoo()
+        slopes.eliminate_zeros()
+        bound, qubit, above = room[slopes.row] / slopes.data, slopes.col // 3, slopes.data > 0
+        others, z = np.hsplit(eta.reshape(-1, 3), [2])
+        least, most = np.full_like(z, -np.inf), np.full_like(z, np.inf)
+        np.maximum.at(least[:, 0], qubit[~above], bound[~above])
+        np.minimum.at(most[:, 0], qubit[above], bound[above])
+        moved = np.clip(z, np.minimum(least, most), np.maximum(least, most))
+        step = np.subtract(moved, z, out=np.zeros_like(z), where=np.isfinite(z))
+        return np.hstack([others + step, moved]).ravel()
 
     def _most_symmetric(
         self, logs: np.ndarray, draws: np.ndarray, lost: np.ndarray, read: np.ndarray
@@ -216,7 +256,8 @@ class Gauge:
         real = typical[:, None] * rng.standard_normal(noise.shape)
         excess = (observed - rows @ best) ** 2 - rms(left) ** 2
         expected = rms(real - rows @ factor.solve(weighted @ real)) ** 2
-        for alike in (size == 1, size > 1):
+        # Gates say nothing of how even a measurement is, so it keeps the whole of its asymmetry.
+        for alike in ((size == 1) & ~self._channels.is_irreversible[owner], size > 1):
             share = weight[alike] @ excess[alike] / (weight[alike] @ expected[alike] or 1)
             real[alike] *= np.sqrt(max(share, 0))
         pull = weighted @ real + (prior * width / np.sqrt(3))[:, None] * rng.standard_normal(

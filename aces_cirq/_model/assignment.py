@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aces_cirq._device.device import Device
-from aces_cirq._device.operations import IDLE
+from aces_cirq._device.operations import IDLE, MEASURE, RESET
 from aces_cirq._experiment.moments import Moment
+from aces_cirq._experiment.windows import join_context, window_name
 from aces_cirq._model import channel_types
 from aces_cirq._model.model import Model, group_indices
 from aces_cirq._util.arrays import number_rows
@@ -94,17 +95,27 @@ class Assigner:
         else:
             text = layer if self._model.context == "layer" else ""
             context = np.full(len(name), self.contexts[text])
-        return self._with_crosstalk(Assigned(name, qubits, context), layer)
+        if moment.window:
+            context = self._in_window(moment, name, context)
+        return self._with_crosstalk(Assigned(name, qubits, context), layer, moment)
 
     def without_context(self, moment: Moment) -> Assigned:
         """Returns the channels of a moment, all with the empty context."""
         name, qubits = self._gates(moment)
-        return self._with_crosstalk(Assigned(name, qubits, np.zeros_like(name)), "")
+        return self._with_crosstalk(Assigned(name, qubits, np.zeros_like(name)), "", moment)
+
+    def _in_window(self, moment: Moment, name: np.ndarray, context: np.ndarray) -> np.ndarray:
+        """Adds the window to each context, except for the operation that it is named after."""
+        names, texts = (moment.table[number].name for number in (MEASURE, RESET)), [*self.contexts]
+        own = [self.names[each] for each in names if window_name(operation=each) == moment.window]
+        distinct, which = np.unique(context, return_inverse=True)
+        joined = np.array([self.contexts[join_context(moment.window, texts[k])] for k in distinct])
+        return np.where(np.isin(name, own), context, joined[which])
 
     def _gates(self, moment: Moment) -> tuple[np.ndarray, np.ndarray]:
         name, qubits = moment.table.name_number.take(moment.operation), self._alone.copy()
         qubits[:, 1] = np.where(moment.paired, moment.partner, -1)
-        if len(self._groups):
+        if len(self._groups) and not moment.window:
             self._join(name, qubits, self._acting_together(moment, name >= 0))
         kept = (name >= 0).nonzero()[0]
         return name.take(kept), qubits.take(kept, axis=0)
@@ -153,12 +164,19 @@ class Assigner:
             )
         return np.array(numbers, int)
 
-    def _with_crosstalk(self, channels: Assigned, context: str) -> Assigned:
-        """Adds a channel on each coupler whose two qubits each have one, and share none."""
+    def _with_crosstalk(
+        self, channels: Assigned, context: str, moment: Moment | None = None
+    ) -> Assigned:
+        """Adds a channel on each coupler whose two qubits each have one, and share none.
+
+        A qubit that is reset gets none: only three of the nine errors could be told apart.
+        """
         if not self._model.crosstalk:
             return channels
         owner = np.full(len(self._each) + 1, -1)  # The padding writes to the last entry.
         owner[channels.qubits] = np.arange(len(channels.name))[:, None]
+        if moment is not None and moment.window:
+            owner[:-1][moment.resetting] = -1
         first, second = owner[self._device.couplers].T
         undriven = self._device.couplers[(first != second) & (first >= 0) & (second >= 0)]
         return Assigned(

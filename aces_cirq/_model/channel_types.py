@@ -74,7 +74,7 @@ class ChannelType:
 
     @property
     def is_gate(self) -> bool:
-        """Whether it belongs to gates or idles."""
+        """Whether it belongs to an operation: a gate, an idle, a measurement or a reset."""
         return self.role is Role.GATE
 
     @property
@@ -96,6 +96,26 @@ class ChannelType:
     def is_spam(self) -> bool:
         """Whether it is preparation or readout, whose errors show as flipped bits alone."""
         return self.is_prep or self.is_readout
+
+    @property
+    def is_measurement(self) -> bool:
+        """Whether it is a measurement in mid-circuit. `algebra` says what its letters stand for."""
+        return self.operation is not None and self.operation.kind is Kind.MEASURE
+
+    @property
+    def is_reset(self) -> bool:
+        """Whether it is a reset in mid-circuit. It acts afterwards, and only its Z slot shows."""
+        return self.operation is not None and self.operation.kind is Kind.RESET
+
+    @property
+    def is_irreversible(self) -> bool:
+        """Whether it is a measurement or a reset in mid-circuit."""
+        return self.is_measurement or self.is_reset
+
+    @property
+    def is_flip(self) -> bool:
+        """Whether its rate is that of a flipped bit, which depends on the gauge."""
+        return self.is_spam or self.is_reset
 
     @property
     def is_joint(self) -> bool:
@@ -162,10 +182,14 @@ class ChannelType:
     def errors(self) -> tuple[tuple[str, ...], np.ndarray]:
         """The errors that the tables list, and the matrix from 1 - eigenvalue to their odds.
 
-        These are all the Paulis, except that preparation and readout list flips in the Z basis.
+        These are all the Paulis, except that preparation, reset and readout list flips in the Z
+        basis, and a measurement in mid-circuit has errors of its own.
         """
         labels, to_odds = algebra.labels(self.size), algebra.inverse_walsh(self.size)
-        if not self.is_spam:
+        if self.is_measurement:
+            order = np.array([algebra.Z, algebra.X, algebra.Y])
+            return tuple(algebra.MEASUREMENT_ERRORS[k] for k in order), to_odds[order - 1]
+        if not self.is_flip:
             return labels, to_odds
         flips = algebra.flips(self.size)
         patterns = np.unique(flips[flips > 0])

@@ -19,6 +19,7 @@ from aces_cirq._device.device import Device
 from aces_cirq._device.operations import IDLE
 from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
 from aces_cirq._experiment.moments import Moment, stages_of
+from aces_cirq._experiment.windows import split_context
 from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
 from aces_cirq._model.channel_types import ChannelType, channel_types
 from aces_cirq._model.model import Model
@@ -60,10 +61,12 @@ class Channels:
     Attributes:
         name, context: each channel's texts.
         context_number: what the contexts are sorted by.
+        window: the part of each context that names a window, or "".
         qubits: (channels, 4) each channel's qubits, padded with -1.
         size: each channel's number of qubits.
         start: each channel's first slot, and the number of slots at the end.
-        is_gate, is_readout, is_crosstalk, is_prep, is_spam, is_joint: as each one's type says.
+        is_gate, is_readout, is_crosstalk, is_prep, is_spam, is_joint, is_irreversible, is_flip: as
+            each one's type says.
         types: the type of any name.
         families: the runs of channels with one name. Preparation is last.
         layers: the label of each distinct moment, by its `layer_key`.
@@ -109,6 +112,7 @@ class Channels:
         self.stage_channels = np.split(channel, np.cumsum([len(p.name) for p in assigned])[:-1])
         self.name = np.array(ordered, dtype=object)[name[first]]
         self.context = np.array(contexts, dtype=object)[context[first]]
+        self.window = np.array([split_context(c)[0] for c in contexts], object)[context[first]]
         self.qubits, self.context_number = qubits[first], context[first]
         self.size = (self.qubits >= 0).sum(axis=1)
         self.start = np.append(0, np.cumsum(4**self.size - 1))
@@ -123,6 +127,8 @@ class Channels:
         self.is_prep = self.where(lambda each: each.is_prep)
         self.is_spam = self.is_readout | self.is_prep
         self.is_joint = self.where(lambda each: each.is_joint)
+        self.is_irreversible = self.where(lambda each: each.is_irreversible)
+        self.is_flip = self.where(lambda each: each.is_flip)
 
     def __len__(self) -> int:
         return len(self.name)
@@ -182,10 +188,37 @@ class Channels:
 
     @functools.cached_property
     def pauli_labels(self) -> np.ndarray:
-        """Each slot's Pauli."""
-        return np.concatenate(
+        """Each slot's Pauli, which on a qubit that is measured in mid-circuit is a flow."""
+        return self._labels(algebra.MEASUREMENT_FLOWS)
+
+    @functools.cached_property
+    def error_labels(self) -> np.ndarray:
+        """Each slot's Pauli as an error, such as "XZ", "record" or "after, Z"."""
+        return self._labels(algebra.MEASUREMENT_ERRORS)
+
+    def _labels(self, if_measured: tuple[str, ...]) -> np.ndarray:
+        labels = np.concatenate(
             [np.tile(np.array(algebra.labels(f.size), dtype=object), len(f)) for f in self.families]
         )
+        for channel in np.flatnonzero(self.measured.any(axis=1)).tolist():
+            measured = self.measured[channel, : self.size[channel]].tolist()
+            labels[self.slots_of(channel)] = algebra.mixed_labels(tuple(measured), if_measured)
+        return labels
+
+    @functools.cached_property
+    def measured(self) -> np.ndarray:
+        """(channels, 4) whether each of a channel's qubits is being measured in mid-circuit."""
+        measured = np.zeros(self.qubits.shape, bool)
+        for moment, own in zip(self.stage_moments, self.stage_channels, strict=True):
+            if moment.window:
+                measured[own] = np.append(moment.measuring, False)[self.qubits[own]]
+        return measured
+
+    @functools.cached_property
+    def shows(self) -> np.ndarray:
+        """Whether any flow can have each slot. After a reset, X and Y have no value to lose."""
+        reset = self.where(lambda each: each.is_reset)[self.of_slot]
+        return ~reset | (np.arange(self.num_slots) - self.start[self.of_slot] == algebra.Z - 1)
 
     @functools.cached_property
     def index(self) -> dict[tuple[str, str, str], int]:

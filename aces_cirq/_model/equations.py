@@ -37,7 +37,8 @@ class Equations:
     def matrix(self) -> sparse.csr_array:
         """(flows, parameters) A, without the parameters of preparation."""
         counts, width = self.visits, self.channels.families[-1].slots.start
-        if self.model.tie or self.model.crosstalk:  # Otherwise each slot is its own parameter.
+        # Otherwise each slot is its own parameter.
+        if self.model.tie or self.model.crosstalk or self.channels.is_irreversible.any():
             counts, width = counts @ self.parameters.basis, self.parameters.num_fitted
         # Going through columns sorts each row in linear time.
         return counts.tocsc()[:, :width].tocsr().astype(float)

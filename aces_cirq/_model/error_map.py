@@ -30,6 +30,8 @@ class ErrorMap:
         self.pauli = np.concatenate(
             [np.tile(np.array(x, dtype=object), count) for x, count in each]
         )
+        if (shared := channels.is_crosstalk & channels.measured.any(axis=1)).any():
+            self.pauli[shared[self.channel]] = channels.error_labels[shared[channels.of_slot]]
 
     @functools.cached_property
     def errors(self) -> sparse.csr_array:
@@ -72,7 +74,7 @@ def slot_frame(channels: Channels) -> pd.DataFrame:
 def infidelity_factor(channels: Channels) -> np.ndarray:
     """Returns d / (d + 1), which turns a Pauli error into an average infidelity; 1 for flips."""
     dimension = 2.0**channels.size
-    return np.where(channels.is_spam, 1, dimension / (dimension + 1))
+    return np.where(channels.is_spam | channels.is_irreversible, 1, dimension / (dimension + 1))
 
 
 def physical_logs(
@@ -89,7 +91,7 @@ def physical_logs(
     result = np.empty_like(logs)
     for family in channels.families:
         values, floor = family.view(logs), least[family.channels]
-        if family.type.is_spam and family.size == 1:
+        if family.type.is_flip and family.size == 1:
             # Each basis is a separate measurement, so any three flip probabilities will do.
             family.view(result)[:] = np.maximum(values, 2 * floor[:, None])
             continue

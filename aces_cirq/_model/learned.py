@@ -17,8 +17,11 @@ def learned_noise(
     channels: Channels, pauli_errors: pd.DataFrame, eigenvalues: pd.DataFrame
 ) -> Noise:
     """Returns true Pauli channels. One that the tables omit is zero, and NaN stays NaN."""
-    slots = pd.MultiIndex.from_frame(error_map.slot_frame(channels))
-    probability = pauli_errors.set_index(_KEY).probability.reindex(slots, fill_value=0).to_numpy()
+    frame = error_map.slot_frame(channels)
+    slots = listed = pd.MultiIndex.from_frame(frame)
+    if channels.measured.any():
+        listed = pd.MultiIndex.from_frame(frame.assign(pauli=channels.error_labels))
+    probability = pauli_errors.set_index(_KEY).probability.reindex(listed, fill_value=0).to_numpy()
     eigenvalue = eigenvalues.set_index(_KEY).eigenvalue.reindex(slots, fill_value=1).to_numpy()
     logs = np.empty(channels.num_slots)
     for family in channels.families:

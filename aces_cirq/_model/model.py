@@ -31,6 +31,8 @@ class Model:
         tie: What to merge parameters over: any of "qubits", "gates", "paulis" and "bases".
         coherent: Whether to add settings that measure the angles of coherent errors, for
             `Result.angles`. The Pauli channels are the same either way.
+        mid_circuit: Whether to learn every qubit's measurement and reset in mid-circuit, and its
+            errors while it waits for others'. A circuit that has these needs no such flag.
     """
 
     context: str
@@ -38,6 +40,7 @@ class Model:
     crosstalk: bool
     tie: tuple[str, ...]
     coherent: bool
+    mid_circuit: bool
 
     def __init__(
         self,
@@ -46,10 +49,12 @@ class Model:
         crosstalk: bool = False,
         tie: str | Iterable[str] = (),
         coherent: bool = False,
+        mid_circuit: bool = False,
     ) -> None:
         check_choice("context", context, CONTEXTS)
         check_flag("crosstalk", crosstalk)
         check_flag("coherent", coherent)
+        check_flag("mid_circuit", mid_circuit)
         ties = list(tie) if _is_collection(tie) else [tie]
         for name in ties:
             check_choice("tie", name, TIES)
@@ -67,6 +72,7 @@ class Model:
             crosstalk=bool(crosstalk),
             tie=tuple(name for name in TIES if name in ties),
             coherent=bool(coherent),
+            mid_circuit=bool(mid_circuit),
         )
 
 

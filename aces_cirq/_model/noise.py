@@ -26,7 +26,8 @@ class Noise:
             DesignError: It lacks one of their gates.
         """
         own = self.channels.model
-        if changed(channels.model, tie=own.tie, coherent=own.coherent) != own:
+        same_channels = {name: getattr(own, name) for name in ("tie", "coherent", "mid_circuit")}
+        if changed(channels.model, **same_channels) != own:
             channels = self._channels_on(channels.circuits)
         return Noise(channels, transfer(self.channels, self.logs, channels))
 

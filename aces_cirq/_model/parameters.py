@@ -34,6 +34,8 @@ class _Ties:
         return kind.is_directed and "gates" in self._tie and "qubits" not in self._tie
 
     def joins_paulis(self, kind: ChannelType) -> bool:
+        if kind.is_irreversible:  # A measurement's three errors have nothing in common.
+            return False
         if kind.is_prep:
             # With less freedom than this, preparation would be neither a gauge nor measurable.
             return bool({"gates", "paulis", "bases"} & self._tie)
@@ -66,7 +68,7 @@ class Parameters:
         basis: (slots, parameters), from parameters to log-eigenvalues.
         num_fitted: the number of parameters before preparation's.
         slot: a slot that stands for each parameter.
-        nodes: runs of parameters that belong to one gate, in all its contexts.
+        nodes: runs of parameters that belong to one gate, in all its contexts of one window.
     """
 
     def __init__(self, channels: Channels, tie: tuple[str, ...]) -> None:
@@ -79,7 +81,8 @@ class Parameters:
         qubits[either_way, :2] = np.sort(qubits[either_way, :2], axis=1)
         qubits[~crosstalk & ("qubits" in tie)] = 0
         context = channels.context_number
-        node = number_rows(np.column_stack([name, qubits, context * crosstalk]))[0]
+        window = pd.factorize(channels.window, sort=True)[0]
+        node = number_rows(np.column_stack([name, qubits, context * crosstalk, window]))[0]
 
         local = [
             self._ties.local_columns(f, channels.qubits[f.channels]) for f in channels.families
@@ -87,7 +90,7 @@ class Parameters:
         owner = channels.of_slot
         slots = np.arange(channels.num_slots)
         rate = crosstalk[owner]
-        free = ~rate | np.isin(slots - channels.start[owner], WEIGHT_TWO)
+        free = (~rate | np.isin(slots - channels.start[owner], WEIGHT_TWO)) & channels.shows
         keys = [node[owner], context[owner], np.concatenate([part.ravel() for part in local])]
         column, first = number_rows(np.column_stack(keys)[free])
         self.slot = slots[free][first]

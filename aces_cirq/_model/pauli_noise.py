@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -12,27 +12,19 @@ import pandas as pd
 
 from aces_cirq._device.layout_labels import qubit_label
 from aces_cirq._model import error_map
-from aces_cirq._model.calibration import CalibrationRates
-from aces_cirq._model.channel_types import CROSSTALK, ChannelType
+from aces_cirq._model.channel_types import CROSSTALK
 from aces_cirq._model.channels import Channels
+from aces_cirq._model.drawn_noise import Rates, calibrated_noise, even_noise, random_noise
 from aces_cirq._model.equations import DesignHandle, equations_of
 from aces_cirq._model.model import changed
 from aces_cirq._model.noise import Noise
-from aces_cirq._model.transfer import compose, transfer
+from aces_cirq._model.transfer import transfer
 from aces_cirq._pauli import algebra
-from aces_cirq._util.errors import DesignError, check_type, did_you_mean, first_few, whole_number
-from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.errors import DesignError, check_type, did_you_mean, first_few
 
 if TYPE_CHECKING:
     import cirq
     import cirq_google
-
-_Draw = Callable[[ChannelType, np.ndarray], np.ndarray]
-"""From a gate's type and rows of its qubits to rows of Pauli probabilities."""
-
-# A Pauli channel of total p, spread evenly, flips a bit with probability 2p / 3.
-_TOTAL_PER_FLIP = 1.5
-_LARGEST_RATE = 0.3
 
 
 class PauliNoise:
@@ -44,6 +36,10 @@ class PauliNoise:
     Gate rates are total Pauli error probabilities, and idle qubits get the one-qubit rate.
     `readout` and `prep` are flip probabilities. A group's members err independently, and there is
     no crosstalk, until `with_errors` says otherwise.
+
+    In mid-circuit, `mid_circuit` is a measurement's total, and `reset` the flip probability of a
+    reset. `wait` is the total of a qubit that waits as long as a measurement takes, and scales with
+    the length of any other wait. By default they are `readout`, `prep` and `readout`.
     """
 
     def __init__(self, noise: Noise) -> None:
@@ -59,16 +55,17 @@ class PauliNoise:
         two_qubit: float,
         readout: float,
         prep: float = 0,
+        mid_circuit: float | None = None,
+        reset: float | None = None,
+        wait: float | None = None,
     ) -> PauliNoise:
         """Returns noise in which every Pauli error of a gate is equally likely.
 
         Raises:
             DesignError: A rate is not a number from 0 to 0.3.
         """
-        total = _totals(one_qubit, two_qubit, readout, prep, _LARGEST_RATE)
-        return cls._drawn(
-            design, lambda kind, qubits: _even(np.full(len(qubits), total(kind)), kind)
-        )
+        rates = Rates(one_qubit, two_qubit, readout, prep, mid_circuit, reset, wait)
+        return cls(even_noise(equations_of(design).channels, rates))
 
     @classmethod
     def random(
@@ -79,6 +76,9 @@ class PauliNoise:
         two_qubit: float,
         readout: float,
         prep: float = 0,
+        mid_circuit: float | None = None,
+        reset: float | None = None,
+        wait: float | None = None,
         seed: int | None = None,
     ) -> PauliNoise:
         """Returns random noise as in the ACES paper.
@@ -89,14 +89,8 @@ class PauliNoise:
         Raises:
             DesignError: A rate is not a number from 0 to 0.15.
         """
-        total = _totals(one_qubit, two_qubit, readout, prep, _LARGEST_RATE / 2)
-        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed))
-
-        def draw(kind: ChannelType, qubits: np.ndarray) -> np.ndarray:
-            shares = rng.dirichlet(np.ones(4**kind.size - 1), len(qubits))
-            return total(kind) * rng.uniform(0.5, 2, (len(qubits), 1)) * shares
-
-        return cls._drawn(design, draw)
+        rates = Rates(one_qubit, two_qubit, readout, prep, mid_circuit, reset, wait)
+        return cls(random_noise(equations_of(design).channels, rates, seed))
 
     @classmethod
     def from_calibration(
@@ -105,48 +99,14 @@ class PauliNoise:
         """Returns depolarizing noise at the rates of a calibration, with ideal preparation.
 
         Google's current metric names serve, and so do the earlier ones. Readout is that of all
-        qubits at once, where the calibration has it.
+        qubits at once, where the calibration has it. A calibration says nothing of mid-circuit
+        operations, which get the defaults for each qubit's readout.
 
         Raises:
             DataError: For a qubit or a coupler of the design, the calibration lacks a metric, or
                 has NaN or a value that is no probability.
         """
-        rates = CalibrationRates(calibration)
-        labels = np.array(equations_of(design).channels.circuits.device.labels)
-
-        def draw(kind: ChannelType, qubits: np.ndarray) -> np.ndarray:
-            if kind.is_prep:
-                return np.zeros((len(qubits), 3))
-            scale = _TOTAL_PER_FLIP if kind.is_readout else 1
-            return _even(scale * rates.require(kind, labels[qubits].tolist()), kind)
-
-        return cls._drawn(design, draw)
-
-    @classmethod
-    @explains_memory
-    def _drawn(cls, design: DesignHandle, draw: _Draw) -> PauliNoise:
-        channels = equations_of(design).channels
-        logs = np.zeros(channels.num_slots)
-        alone: dict[tuple[ChannelType, tuple[int, ...]], np.ndarray] = {}
-
-        def member(kind: ChannelType, qubits: np.ndarray) -> np.ndarray:
-            key = kind, tuple(qubits.tolist())
-            if key not in alone:
-                alone[key] = algebra.to_logs(draw(kind, qubits[None]))[0]
-            return alone[key]
-
-        for family in channels.families:
-            qubits = channels.qubits[family.channels, : family.size]
-            if family.type.is_joint:
-                for row, values in zip(qubits, family.view(logs), strict=True):
-                    parts = [member(kind, row[span]) for kind, span in family.type.members]
-                    values[:] = compose(parts)
-            elif not family.type.is_crosstalk:
-                family.view(logs)[:] = algebra.to_logs(draw(family.type, qubits))
-                if channels.model.groups:
-                    keys = [(family.type, tuple(row)) for row in qubits.tolist()]
-                    alone.update(zip(keys, family.view(logs), strict=True))
-        return cls(Noise(channels, logs))
+        return cls(calibrated_noise(equations_of(design).channels, calibration))
 
     def with_errors(
         self,
@@ -163,7 +123,10 @@ class PauliNoise:
                 coupler while no gate drives it.
             qubits: The gate's qubits, as Cirq qubits or labels.
             errors: The probability of each Pauli, whose letters follow `qubits`: `{"ZZ": 0.003}`.
-            context: A value of the `context` column. By default, every context.
+                A qubit that is being measured in mid-circuit has "record", "before" and "after" for
+                letters: `{"record": 0.01}` on "MCM", or `{"after, Z": 0.002}` on "CROSSTALK".
+            context: A value of the `context` column. By default, every context in which the gate
+                has such errors.
 
         Raises:
             DesignError: There is no such gate or context, or `errors` is not valid.
@@ -175,10 +138,15 @@ class PauliNoise:
         given = qubits.split() if isinstance(qubits, str) else qubits
         labels = [qubit_label(q) for q in (given if isinstance(given, Iterable) else [given])]
         indices = [channels.circuits.device.index(label) for label in labels]
-        for channel in _find(channels, gate, indices, context):
-            order = [indices.index(q) for q in channels.qubits[channel, : len(indices)]]
-            extra = algebra.to_logs(_probabilities(errors, order))
-            logs[channels.slots_of(channel)] += extra
+        check_type("errors", errors, Mapping, 'Write, for example, {"ZZ": 0.003}.')
+        names = {
+            channel: _error_names(channels, channel, indices)
+            for channel in _find(channels, gate, indices, context)
+        }
+        # A coupler's errors have other names in the moments that measure one of its qubits.
+        suited = {channel: own for channel, own in names.items() if set(own).issuperset(errors)}
+        for channel, own in (suited or names).items():
+            logs[channels.slots_of(channel)] += algebra.to_logs(_probabilities(errors, own))
         return PauliNoise(Noise(channels, logs))
 
     @property
@@ -196,9 +164,9 @@ class PauliNoise:
     @property
     def eigenvalues(self) -> pd.DataFrame:
         """The columns gate, qubits, context, pauli and eigenvalue, as in a result."""
-        return error_map.slot_frame(self._noise.channels).assign(
-            eigenvalue=np.exp(-self._noise.logs)
-        )
+        channels = self._noise.channels
+        table = error_map.slot_frame(channels).assign(eigenvalue=np.exp(-self._noise.logs))
+        return table[channels.shows].reset_index(drop=True)
 
     @functools.cached_property
     def _errors(self) -> error_map.ErrorMap:
@@ -234,30 +202,6 @@ def prior_of(noise: PauliNoise | HasNoise) -> Noise:
     return noise_of(prior)
 
 
-def _totals(
-    one_qubit: float, two_qubit: float, readout: float, prep: float, most: float
-) -> Callable[[ChannelType], float]:
-    given = {"one_qubit": one_qubit, "two_qubit": two_qubit, "readout": readout, "prep": prep}
-    for name, rate in given.items():
-        if not isinstance(rate, numbers.Real) or not 0 <= float(rate) <= most:
-            raise DesignError(
-                f"{name}={rate!r} is not valid. Give a probability from 0 to {most}: "
-                "0.005 means 0.5%."
-            )
-
-    def total(kind: ChannelType) -> float:
-        if kind.is_spam:
-            return _TOTAL_PER_FLIP * (prep if kind.is_prep else readout)
-        return two_qubit if kind.is_two_qubit_gate else one_qubit
-
-    return total
-
-
-def _even(totals: np.ndarray, kind: ChannelType) -> np.ndarray:
-    paulis = 4**kind.size - 1
-    return np.repeat(totals[:, None] / paulis, paulis, axis=1)
-
-
 def _find(channels: Channels, gate: str, qubits: list[int], context: str | None) -> np.ndarray:
     """Returns the channels of a gate. The order of the qubits matters only for its direction."""
     known = [family.type.name for family in channels.families]
@@ -286,19 +230,28 @@ def _find(channels: Channels, gate: str, qubits: list[int], context: str | None)
     return np.array(found)[(contexts == context) | (context is None)]
 
 
-def _probabilities(errors: Mapping[str, float], order: list[int]) -> np.ndarray:
-    check_type("errors", errors, Mapping, 'Write, for example, {"ZZ": 0.003}.')
-    labels = algebra.labels(len(order))
+def _error_names(channels: Channels, channel: int, qubits: list[int]) -> list[str]:
+    """Returns the name of each of a channel's errors, with its parts in the order of `qubits`."""
+    own = channels.qubits[channel].tolist()
+    separator = ", " * bool(channels.measured[channel].any())
+    labels = channels.error_labels[channels.slots_of(channel)]
+    parts = (label.split(separator) if separator else label for label in labels)
+    return [separator.join(each[own.index(qubit)] for qubit in qubits) for each in parts]
+
+
+def _probabilities(errors: Mapping[str, float], labels: list[str]) -> np.ndarray:
     result = np.zeros(len(labels))
     for pauli, probability in errors.items():
         if pauli not in labels:
+            size = algebra.size_of(len(labels))
+            measured = " (record, before or after, where it is measured)" * (len(labels[-1]) > size)
             raise DesignError(
-                f"{pauli!r} is not an error on {len(order)} qubits. Give one of I, X, Y and Z for "
-                f"each qubit, such as {labels[-1]!r}."
+                f"{pauli!r} is not an error on {size} qubits. Give one of I, X, Y and Z for "
+                f"each qubit{measured}, such as {labels[-1]!r}."
             )
         if not isinstance(probability, numbers.Real) or not float(probability) >= 0:
             raise DesignError(f"{pauli}: {probability!r} is not valid. Give a probability.")
-        result[labels.index("".join(pauli[k] for k in order))] = probability
+        result[labels.index(pauli)] = probability
     if result.sum() >= 0.5:
         raise DesignError(
             f"The errors sum to {result.sum():g}. Keep them below 0.5, where an eigenvalue is zero."

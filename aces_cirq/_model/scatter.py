@@ -16,6 +16,9 @@ def subjects_of(equations: Equations, active: np.ndarray) -> sparse.csr_array:
     """Returns (flows, channels): whether a flow is mainly a measurement of an active channel."""
     channels = equations.channels
     importance = np.where(channels.is_gate, 4.0**channels.size, 1.0)
+    importance[channels.is_irreversible | (channels.window != "")] *= (
+        4  # Above their twirl's gates.
+    )
     importance *= active & (channels.is_gate | channels.is_readout)
     to_channel = scale_rows(channels.membership, importance[channels.of_slot].astype(np.int16))
     score = equations.visits @ to_channel

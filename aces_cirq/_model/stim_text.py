@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from aces_cirq._device.operations import Kind
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
@@ -19,9 +20,24 @@ def gate_lines(moment: Moment) -> list[str]:
     for number in np.unique(moment.operation).tolist():
         entry, first = moment.table[number], np.flatnonzero(moment.operation == number)
         qubits = np.stack([first, moment.partner[first]], axis=1)
-        for name, places in entry.stim_gates if entry.native else ():
+        for name, places in entry.stim_gates if entry.native and entry.kind is Kind.UNITARY else ():
             lines.append(f"{name} {' '.join(map(str, qubits[:, places].ravel().tolist()))}")
     return lines
+
+
+def frame_lines(moment: Moment, noise: list[str]) -> list[str]:
+    """Returns a moment with its noise, for a simulator that tracks errors alone.
+
+    A measured qubit's Z error is cleared, and then stands for `record`, as X does for `before` and
+    Y for `after`. What flips the record is then what a measurement of Y shows, and the X error
+    that is left is the qubit's own flip.
+    """
+
+    def on(name: str, qubits: np.ndarray) -> list[str]:
+        return [" ".join([name, *map(str, np.flatnonzero(qubits))])] if qubits.any() else []
+
+    opening = on("RX", moment.measuring) + on("R", moment.resetting)
+    return opening + noise + gate_lines(moment) + on("MY", moment.measuring)
 
 
 @functools.cache

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from aces_cirq._experiment.windows import join_context, split_context
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import algebra
 from aces_cirq._util.arrays import ranges
@@ -23,16 +24,21 @@ def transfer_matrix(source: Channels, target: Channels) -> tuple[sparse.csr_arra
     """Returns the map from `source`'s slots to `target`'s, and which channels it cannot serve.
 
     A channel takes its namesake's noise. Failing that it takes the gate's noise without a context,
-    and a group takes its members'. Missing crosstalk is zero.
+    though in the same window, and a group takes its members'. Missing crosstalk is zero.
     """
     # A layer's number depends on the design, so go by its gates.
     same_qubits = source.circuits.device.labels == target.circuits.device.labels
     layers = source.layers if same_qubits else {}
     renamed = {label: layers.get(key, "") for key, label in target.layers.items()}
 
+    @functools.cache
+    def in_source(context: str) -> tuple[str, str]:
+        window, rest = split_context(context)
+        return join_context(window, renamed.get(rest, rest)), window
+
     def find(name: str, qubits: str, context: str) -> int:
-        key = name, qubits, renamed.get(context, context)
-        return source.index.get(key, source.index.get((name, qubits, ""), -1))
+        own, plain = in_source(context)
+        return source.index.get((name, qubits, own), source.index.get((name, qubits, plain), -1))
 
     twin = np.array([find(*key) for key in target.index])
     found, widths = np.flatnonzero(twin >= 0), np.diff(target.start)

@@ -15,6 +15,11 @@ import numpy as np
 LETTERS = "IXYZ"
 X, Y, Z = 1, 2, 3
 
+# A twirled measurement has three errors and three flows, and each error flips two of the flows. So
+# it is a one-qubit Pauli channel under other names, which these give for I, X, Y and Z.
+MEASUREMENT_ERRORS = ("I", "before", "after", "record")
+MEASUREMENT_FLOWS = ("I", "1 -> Z rec", "Z -> rec", "Z -> Z")
+
 
 @functools.cache
 def letters(size: int) -> np.ndarray:
@@ -26,6 +31,15 @@ def letters(size: int) -> np.ndarray:
 def labels(size: int) -> tuple[str, ...]:
     """Returns the names of the non-identity Paulis on `size` qubits."""
     return tuple("".join(LETTERS[letter] for letter in row) for row in letters(size))
+
+
+@functools.cache
+def mixed_labels(measured: tuple[bool, ...], names: tuple[str, ...]) -> tuple[str, ...]:
+    """Returns `labels` for some qubits, of which the measured ones' letters have other `names`."""
+    return tuple(
+        ", ".join((names if flag else LETTERS)[k] for flag, k in zip(measured, row, strict=True))
+        for row in letters(len(measured))
+    )
 
 
 def codes(pauli_letters: np.ndarray) -> np.ndarray:

@@ -76,6 +76,9 @@ def count_visits(
 ) -> sparse.csr_array:
     """Returns (flows, slots): how often each flow has each Pauli as it enters each channel.
 
+    At a reset it is the Pauli that leaves which counts, and at a measurement the letter of the flow
+    through it, as in `algebra.MEASUREMENT_FLOWS`.
+
     Args:
         stages, program, circuits: as in `pull_back`.
         paulis, records: the flows' outputs and records, or their inputs and None.
@@ -96,7 +99,7 @@ def count_visits(
         if shared:
             local, codes = step.met, local_code.take(step.entry)
         else:
-            local = (step.before if forwards else walk.placed(step.number)) @ incidence
+            local = (step.before if forwards else walk.at_channels(step)) @ incidence
             codes = local.data
         slots.append(before_slot.take(local.indices) + codes)
         lengths.append(local.indptr[1:] - local.indptr[:-1])
@@ -131,12 +134,14 @@ class _Step:
     """One step of all rows that are still under way.
 
     Attributes:
+        time: how many steps came before it.
         number: each row's step of the program.
         before: (rows, stages * qubits) the Paulis as they were before the step.
         met: (rows, stages * qubits) the code of the Pauli at each operation that a row meets.
         entry: where each of those codes stands in the flattened tables of the stages.
     """
 
+    time: int
     number: np.ndarray
     before: Paulis
     met: sparse.csr_array
@@ -194,14 +199,28 @@ class _Walk:
             self._pointers = 2 * met.indptr
             self._qubits = pairs.take(met.indices, axis=0).ravel()
             self._letters = new_letters.take(entry, axis=0).ravel()
-            yield _Step(number, before, met, entry)
+            yield _Step(time, number, before, met, entry)
 
     def placed(self, number: np.ndarray) -> Paulis:
         """Returns the rows under way, with their qubits as cells of the stages of some steps."""
-        pointers = self._pointers
-        cells = self._qubits + np.repeat(self._offsets[number], pointers[1:] - pointers[:-1])
-        shape = len(number), self.stages.operation.size
-        return Paulis((self._letters, cells, pointers), shape=shape)
+        return self._in_cells(number, self._letters, self._qubits, self._pointers)
+
+    def _in_cells(
+        self, number: np.ndarray, letters: np.ndarray, qubits: np.ndarray, pointers: np.ndarray
+    ) -> Paulis:
+        cells = qubits + np.repeat(self._offsets[number], pointers[1:] - pointers[:-1])
+        return Paulis((letters, cells, pointers), shape=(len(number), self.stages.operation.size))
+
+    def at_channels(self, step: _Step) -> Paulis:
+        """Returns the letters that the channels of a step see, once it is taken backwards."""
+        seen, leaving = self.placed(step.number), step.before
+        if (reset := self.stages.resets[self.stages.operation.take(leaving.indices)]).any():
+            entries = leaving.data * reset, leaving.indices, leaving.indptr
+            seen = seen + Paulis(entries, shape=leaving.shape)
+        if (zs := self._recorded.get(step.time)) is not None:
+            xs = np.full_like(zs.data, algebra.X)
+            seen = batch.multiply(seen, self._in_cells(step.number, xs, zs.indices, zs.indptr))
+        return seen
 
     def ends(self) -> Paulis:
         """Returns the Paulis at the end of the walk, in their original order."""

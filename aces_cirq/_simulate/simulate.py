@@ -96,31 +96,32 @@ def _tasks(experiment: Experiment, noise: Noise, allotted: np.ndarray, seed: int
     def step(stage: int, weight: int) -> str:
         # Repetitions that come full circle commute with Pauli noise, so their channels compose.
         errors = stim_text.noise_lines(channels, logs, channels.stage_channels[stage], weight)
-        return "\n".join(errors + stim_text.gate_lines(channels.stage_moments[stage]))
+        return "\n".join(stim_text.frame_lines(channels.stage_moments[stage], errors))
 
     for circuit, own in itertools.groupby(range(len(settings)), settings.circuit.__getitem__):
         text = "\n".join(itertools.starmap(step, channels.program.steps(circuit)))
+        task = functools.partial(Task, text, n, int(experiment.circuits.num_records[circuit]))
         parts: list[Part] = []
         room, streams = most, np.random.SeedSequence(seed, spawn_key=(int(circuit),))
         for setting in own:
-            outputs = _padded(experiment.flows.outputs[readings.flow[readings.span(setting)]])
+            outputs = _padded(experiment.flows.bits[readings.flow[readings.span(setting)]], n)
             left = int(allotted[setting])
             while left:
                 if not room:
-                    yield Task(text, n, tuple(parts), _next_seed(streams))
+                    yield task(tuple(parts), _next_seed(streams))
                     parts, room = [], most
                 parts.append(Part(setting, taken := min(left, room), outputs))
                 left, room = left - taken, room - taken
-        yield Task(text, n, tuple(parts), _next_seed(streams))
+        yield task(tuple(parts), _next_seed(streams))
 
 
 def _next_seed(streams: np.random.SeedSequence) -> int:
     return int(streams.spawn(1)[0].generate_state(1, np.uint64)[0])
 
 
-def _padded(paulis: batch.Paulis) -> np.ndarray:
+def _padded(paulis: batch.Paulis, n: int) -> np.ndarray:
     weights = np.diff(paulis.indptr)
     result = np.zeros((len(weights), weights.max(initial=1)), dtype=np.int32)
-    places = paulis.data.astype(np.int32) * paulis.shape[1] + paulis.indices
+    places = paulis.data.astype(np.int32) * n + paulis.indices  # A record is Z on a further qubit.
     result[np.arange(result.shape[1]) < weights[:, None]] = places
     return result

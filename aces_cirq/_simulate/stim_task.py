@@ -20,6 +20,7 @@ class Part:
         setting: its number.
         shots: how many.
         outputs: (readings, weight) letter * qubits + qubit of each reading's output, padded with 0.
+            Its records count on from 4 * qubits.
     """
 
     setting: int
@@ -33,6 +34,7 @@ class Task:
 
     circuit: str
     num_qubits: int
+    num_records: int
     parts: tuple[Part, ...]
     seed: int
 
@@ -55,8 +57,10 @@ def count_flips(task: Task) -> list[np.ndarray]:
         num_qubits=task.num_qubits,
         seed=task.seed,
     )
-    # Whether the error anticommutes with I, X, Y and Z on each qubit.
-    flipped = np.zeros((4, task.num_qubits, width), dtype="<u8")
+    # Whether the error anticommutes with I, X, Y and Z on each qubit, and flips each record.
+    rows = np.zeros((4 * task.num_qubits + task.num_records, width), dtype="<u8")
+    flipped, records = np.split(rows, [4 * task.num_qubits])
+    flipped = flipped.reshape(4, task.num_qubits, width)
     counts = [np.zeros(len(part.outputs), dtype=np.int64) for part in task.parts]
     for begin in range(0, ends[-1], width):
         simulator.clear()
@@ -65,13 +69,14 @@ def count_flips(task: Task) -> list[np.ndarray]:
             bit_packed=True,
             output_xs=flipped[3].view(np.uint8),
             output_zs=flipped[1].view(np.uint8),
+            output_measure_flips=records.view(np.uint8) if task.num_records else False,
         )
         np.bitwise_xor(flipped[1], flipped[3], out=flipped[2])
         for part, count, size, end in zip(task.parts, counts, words, ends, strict=True):
             first, last = max(end - size - begin, 0), min(end - begin, width)
             if first >= last:
                 continue
-            bits = flipped.reshape(-1, width)[:, first:last]
+            bits = rows[:, first:last]
             parity = bits[part.outputs[:, 0]]
             for column in part.outputs.T[1:]:
                 parity ^= bits[column]

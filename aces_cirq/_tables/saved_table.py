@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,8 @@ from aces_cirq._util.table import column_name, read_table
 
 _CHANNEL = ("gate", "qubits", "context")
 _ROW = ("circuit", "setting", "input", "input_qubits")
+_FLOW = ("output", "output_qubits", "records")
+"""Further keys of a table that has records, where an input does not tell its rows apart."""
 
 TABLES = {
     "estimates": (_ROW, ("eigenvalue", "std_error", "shots")),
@@ -42,6 +44,11 @@ TABLES = {
 _RESTORE = "Restore the file from a copy, or fit the estimates again."
 
 
+def _keys(name: str, columns: Iterable[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    keys, checked = TABLES[name]
+    return keys + _FLOW * (keys is _ROW and "records" in columns), checked
+
+
 def storable(frame: pd.DataFrame) -> pd.DataFrame:
     """Leaves out the columns that could not be read again: unnamed ones, and namesakes."""
     names = pd.Index([column_name(str(name)) for name in frame.columns])
@@ -50,7 +57,7 @@ def storable(frame: pd.DataFrame) -> pd.DataFrame:
 
 def record(name: str, frame: pd.DataFrame) -> dict[str, np.ndarray]:
     """Returns the arrays that `restore` needs to know a table again."""
-    keys, checked = TABLES[name]
+    keys, checked = _keys(name, map(column_name, frame.columns))
     columns, arrays = [], {}
     for label, column in frame.items():
         plain, texts = column_name(label), None
@@ -95,7 +102,9 @@ class _Matched:
             numeric=[plain for plain in kinds if kinds[plain] == "number"],
             boolean=[plain for plain in kinds if kinds[plain] == "truth"],
         )
-        self.keys, checked = ([plain for plain in part if plain in kinds] for part in TABLES[name])
+        self.keys, checked = (
+            [plain for plain in part if plain in kinds] for part in _keys(name, kinds)
+        )
         self.saved = pd.DataFrame({c: arrays[f"{name}.{c}"] for c in self.keys + checked})
         for plain in self.keys:
             if (texts := self.columns[plain].texts) is not None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._device.layout_labels import position
+from aces_cirq._experiment.windows import split_context
 from aces_cirq._model import channel_types
 from aces_cirq._model.channel_types import ONE_QUBIT
 from aces_cirq._tables.result_data import ResultData, rows_where, type_of
@@ -51,8 +52,11 @@ def with_preparation(table: pd.DataFrame, result: ResultData) -> pd.DataFrame:
 
 def device_totals(result: ResultData) -> pd.DataFrame:
     """Returns the rates of 1Q, PREP+M and each two-qubit gate, whose qubits are sorted."""
-    table = pooled(_without_groups(result))
-    table = table[~rows_where(result, table, lambda kind: kind.is_idle or kind.is_crosstalk)]
+    table = _without_groups(result)
+    table = pooled(table[[not split_context(context)[0] for context in table.context]])
+    table = table[
+        ~rows_where(result, table, lambda k: k.is_idle or k.is_crosstalk or k.is_irreversible)
+    ]
     table = table.assign(
         gate=table.gate.mask(
             rows_where(result, table, lambda kind: kind.is_one_qubit_gate), ONE_QUBIT

@@ -88,7 +88,7 @@ def test_stim_circuits_final_measurements_and_repeated_inputs():
         (cirq.measure(A), "mid-circuit measurement"),
         (cirq.reset(A), "not unitary"),
         (cirq.depolarize(0.1)(A), "not unitary"),
-        (cirq.wait(A, nanos=10), "is a wait"),
+        (cirq.wait(A, nanos=sympy.Symbol("t")), "free symbol"),
         (cirq.X(A) ** sympy.Symbol("t"), "free symbol"),
         (cirq.X(A).with_classical_controls("m"), "not a plain gate"),
         (cirq.H(cirq.LineQubit(9)), "not in the layout"),

@@ -178,7 +178,7 @@ def test_mid_circuit_measurements_and_resets_get_readout_and_preparation_errors(
         (stim.Circuit(COORDINATES + "MZZ 5 2"), "product of Paulis"),
         (stim.Circuit(COORDINATES + "SPP X5"), "not a native gate"),
         (cirq.Circuit(cirq.Z(A) ** 0.48), "not a Clifford"),
-        (cirq.Circuit(cirq.wait(A, nanos=100)), "is a wait"),
+        (cirq.Circuit(cirq.wait(A, nanos=100)), r"no numbers for IDLE \[wait 100 ns\]"),
         (cirq.Circuit(cirq.amplitude_damp(0.1)(A)), "Stim cannot hold"),
         (cirq.Circuit(cirq.measure(A, confusion_map={(0,): np.eye(2)})), "confusion_map"),
         ("H 0", "Give a cirq.Circuit or a stim.Circuit"),

@@ -131,7 +131,7 @@ def _repeated_moments(circuits: Circuits, model: Model) -> list[tuple[int, str]]
     usable = {
         number: moment
         for number, moment in enumerate(circuits.moments)
-        if moment.takes_time and circuits.stages.is_unitary[number]
+        if moment.takes_time and not moment.window
     }
     identity = _identity(circuits)
     pulsed = [number for number, moment in usable.items() if moment.carriers.all()]

@@ -10,13 +10,19 @@ import numpy as np
 from aces_cirq._design.design import Design
 from aces_cirq._design.generate.angles import with_angle_settings
 from aces_cirq._design.generate.layers import Layer, device_layers, distinct
-from aces_cirq._design.generate.templates import Generator
+from aces_cirq._design.generate.templates import Generator, Template
+from aces_cirq._design.generate.windows import (
+    WindowTemplate,
+    all_flows,
+    chosen_windows,
+    window_templates,
+)
 from aces_cirq._device.device import Device
 from aces_cirq._device.layout import Layout, device_of
 from aces_cirq._device.operations import IDENTITY
 from aces_cirq._experiment.circuits import TWIRLS, Circuits, check_depth, with_twirl_moments
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.flows import Flows, check_rows
+from aces_cirq._experiment.flows import check_rows
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import Model, with_layout_groups
@@ -50,7 +56,8 @@ def make_design(
         layout: The device.
         model: Which gates share a noise channel, and which correlations to look for.
         circuit: A Clifford circuit. If given, its distinct moments are characterised in place of
-            the layout's layers. With dressed twirls no other moment is used.
+            the layout's layers. With dressed twirls no other moment is used. It may measure, reset
+            and wait, as a memory experiment does. Any noise in it is ignored, with a warning.
         twirl: "merged" puts a moment of I gates between two-qubit moments, so that their rates
             are the bare gates'. "dressed" counts a Pauli moment as part of each.
         max_depth: The most moments in a circuit. With 1, the result is the basic design: each
@@ -72,16 +79,23 @@ def make_design(
     if circuit is None:
         given, layers = [], device_layers(device, model)
     else:
-        given = _read(device, circuit, twirl)
-        layers = distinct(map(Layer, given))
+        given = _read(device, circuit, twirl, model)
+        layers = distinct(Layer(moment) for moment in given if not moment.window)
+    windows, between = chosen_windows(device, model, given), []
+    if windows and twirl == "merged" and max_depth > 1:
+        identity = Layer(Moment.of(device, IDENTITY))
+        layers = distinct([*layers, identity])
+        between = [each.moment for each in layers if len(distinct([each, identity])) == 1]
     generator = Generator(device, model, twirl, max_depth, layers, rng)
     templates, rows = [], 0
     for template in generator.templates(given):
         templates.append(template)
         check_rows(rows := rows + template.inputs.shape[0])
-    circuits = Circuits.build(layout, twirl, [t.moments for t in templates], generator.moments)
-    shares = np.array([template.share for template in templates]) / circuits.durations_ns
-    experiment = Experiment(circuits, Flows.from_inputs(circuits, [t.inputs for t in templates]))
+    slow = list(window_templates(device, model, windows, between, max_depth))
+    every: list[Template | WindowTemplate] = [*templates, *slow]
+    circuits = Circuits.build(layout, twirl, [t.moments for t in every], generator.moments)
+    shares = np.array([template.share for template in every]) / circuits.durations_ns
+    experiment = Experiment(circuits, all_flows(circuits, [t.inputs for t in templates], slow))
     shares = shares[experiment.settings.circuit]
     experiment = experiment.with_fractions(shares / shares.sum())
     if circuit is None and max_depth >= _AMPLIFYING_DEPTH and model.context != "previous":
@@ -101,6 +115,7 @@ def _favouring_support_changes(experiment: Experiment) -> Experiment:
     changes = experiment.flows.weight != np.diff(experiment.flows.outputs.indptr)
     telling = np.bincount(readings.setting, changes[readings.flow], len(settings)) > 0
     single = (circuits.depths == 1) & (np.bincount(settings.circuit, telling) > 0)
+    single &= ~circuits.has_windows
     shares = np.where(single[settings.circuit] & ~telling, _SHARE_WHERE_AMPLIFIED, 1)
     means = np.bincount(settings.circuit, shares) / np.bincount(settings.circuit)
     return experiment.with_fractions(settings.fraction * shares / means[settings.circuit])
@@ -123,11 +138,13 @@ def _as_published(experiment: Experiment) -> Experiment:
     return Experiment(circuits, experiment.flows, settings)
 
 
-def _read(device: Device, circuit: cirq.AbstractCircuit | stim.Circuit, twirl: str) -> list[Moment]:
+def _read(
+    device: Device, circuit: cirq.AbstractCircuit | stim.Circuit, twirl: str, model: Model
+) -> list[Moment]:
     from aces_cirq._experiment.reading.body import Reader
+    from aces_cirq._experiment.reading.cycle import moments_to_learn
 
-    body = Reader(device).body(circuit, "The circuit")
-    moments = [moment for moment in body.as_designed() if moment.takes_time]
+    moments = moments_to_learn(Reader(device), circuit, model.mid_circuit)
     if not moments:
         raise DesignError("The circuit has no gates. Give one that has, or leave circuit= out.")
     return with_twirl_moments(moments, twirl, Moment.of(device, IDENTITY))

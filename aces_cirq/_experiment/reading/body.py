@@ -1,4 +1,4 @@
-"""The unitary body of a user's circuit: what lies between its preparation and its measurement."""
+"""The body of a user's circuit: what lies between its preparation and its final measurement."""
 
 from __future__ import annotations
 
@@ -24,27 +24,33 @@ class Reader:
     """Reads circuits in Cirq's or Stim's form on one device."""
 
     def __init__(self, device: Device) -> None:
-        self._natives = Natives(device)
-        self._cirq = CirqReader(self._natives)
+        self.natives = Natives(device)
+        self._cirq = CirqReader(self.natives)
         self.paulis = self._cirq.paulis
 
     def body(self, circuit: object, name: str) -> Body:
-        """Returns a circuit's body.
+        """Returns the body of a circuit that neither measures nor resets in mid-circuit."""
+        return Body.of(self.steps(circuit, name), self.natives, name)
+
+    def steps(self, circuit: object, name: str) -> list[Step | Loop]:
+        """Returns a circuit's steps.
 
         Raises:
             DesignError: An operation cannot be used. The message names it and its moment.
         """
         if isinstance(circuit, stim.Circuit):
             used = list(stim_reader.first_uses(circuit))
-            index = stim_reader.device_qubits(circuit, used, self._natives.device)
-            block = stim_reader.StimReader(self._natives, index, name).read(circuit)
-        elif isinstance(circuit, cirq.AbstractCircuit):
-            block = self._cirq.read(circuit, name)
-        else:
-            raise DesignError(
-                f"{name} is a {type(circuit).__name__}. Give a cirq.Circuit or a stim.Circuit."
-            )
-        return Body.of(block, self._natives, name)
+            index = stim_reader.device_qubits(circuit, used, self.natives.device)
+            return stim_reader.StimReader(self.natives, index, name).read(circuit)
+        if isinstance(circuit, cirq.AbstractCircuit):
+            return self._cirq.read(circuit, name)
+        raise DesignError(
+            f"{name} is a {type(circuit).__name__}. Give a cirq.Circuit or a stim.Circuit."
+        )
+
+
+class MidCircuitError(DesignError):
+    """A circuit measures or resets in mid-circuit, so it is a `Cycle` and has no `Body`."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,11 +71,7 @@ class Body:
     @classmethod
     def of(cls, block: Sequence[Step | Loop], natives: Natives, name: str) -> Body:
         """Checks a circuit's steps, and writes out its loops."""
-        for step in each_step(block):
-            for operation, reason in step.foreign:
-                raise DesignError(f"{name}, moment {step.position}: {operation} {reason}.")
-        check_depth(_depth(block), name)
-        body = cls(natives, _written_out(block), {}, {})
+        body = cls(natives, written_out(block, name), {}, {})
         if any(step.measured or step.reset for step in each_step(block)):
             body._find_boundaries(name)
         return body
@@ -80,9 +82,9 @@ class Body:
             acting = step.gate_qubits | step.virtual_qubits
             for qubit in (acting | step.measured.keys()) & self.measured.keys():
                 earlier, measurement = self.measured[qubit]
-                raise DesignError(
+                raise MidCircuitError(
                     f"{name}, moment {self.steps[earlier].position}: {measurement.written} is a "
-                    "mid-circuit measurement. ACES measures once, at the end: remove it, or end "
+                    "mid-circuit measurement, which this call does not take. Remove it, or end "
                     "the circuit there."
                 )
             touched |= acting
@@ -90,9 +92,9 @@ class Body:
             # A reset after the measurement belongs to the next shot.
             for qubit in step.reset.keys() - self.measured.keys():
                 if qubit in touched:
-                    raise DesignError(
+                    raise MidCircuitError(
                         f"{name}, moment {step.position}: {step.reset[qubit].written} is not "
-                        "unitary, and comes after a gate. ACES resets once, at the start: remove "
+                        "unitary, and comes after a gate, which this call does not take. Remove "
                         "it, or begin the circuit there."
                     )
                 self.prepared[qubit] = place, step.reset[qubit]
@@ -117,7 +119,7 @@ class Body:
                     outside = (place <= start) | (place >= end)
                     moment = moment.replacing(outside & moment.waiting, out_of_reach)
                 result.append(moment)
-            result += map(self.natives.virtual_moment, _side_by_side(step.virtual))
+            result += map(self.natives.virtual_moment, side_by_side(step.virtual))
         return result
 
     @property
@@ -137,6 +139,11 @@ class Body:
         """Returns the gates with no idles. A run of one-qubit gates up to a barrier becomes one."""
         schedule = _Schedule(self.natives.device)
         for step in self.steps:
+            if step.gates is not None and step.gates.wait_ns:
+                raise DesignError(
+                    f"Moment {step.position} has a wait, but in circuits without moments no qubit "
+                    "idles. Remove the wait, or end every moment of every circuit with a TICK."
+                )
             if step.gates is not None:
                 numbers, partner = step.gates.operation.tolist(), step.gates.partner.tolist()
                 for qubit, number in enumerate(numbers):
@@ -185,7 +192,7 @@ class _Schedule:
         self._free_from[a] = self._free_from[b] = time + 1
 
 
-def _side_by_side(gates: list[Gate]) -> list[list[Gate]]:
+def side_by_side(gates: list[Gate]) -> list[list[Gate]]:
     """Cuts a list of gates wherever a qubit is used again."""
     parts: list[list[Gate]] = []
     used: set[int] = set()
@@ -205,6 +212,15 @@ def _depth(block: Sequence[Step | Loop]) -> int:
     return sum(
         item.count * _depth(item.body) if isinstance(item, Loop) else _acts(item) for item in block
     )
+
+
+def written_out(block: Sequence[Step | Loop], name: str) -> list[Step]:
+    """Returns the steps that act, with loops written out. Refuses what no experiment can hold."""
+    for step in each_step(block):
+        for operation, reason in step.foreign:
+            raise DesignError(f"{name}, moment {step.position}: {operation} {reason}.")
+    check_depth(_depth(block), name)
+    return _written_out(block)
 
 
 def _written_out(block: Sequence[Step | Loop]) -> list[Step]:

@@ -25,6 +25,7 @@ from aces_cirq._experiment.reading.steps import (
     Natives,
     Refused,
     Step,
+    checked_wait,
 )
 from aces_cirq._pauli import algebra, batch
 from aces_cirq._util.errors import DesignError, LayoutError, first_few
@@ -121,11 +122,14 @@ class CirqReader:
         step = Step(position, barrier=range(self._device.num_qubits), source=written)
         blank, gates, timed = self._natives.blank(), list[Gate](), not moment
         numbers, index, same, seen = blank[0], self._index, self._same_qubit.get, self._gates.get
-        tagged, pair = subcircuits.has_tags(moment), self._natives.pair
+        tagged, pair, wait_ns = subcircuits.has_tags(moment), self._natives.pair, 0.0
         for operation in moment.operations:
             try:
                 qubits = operation.qubits
                 found = None if tagged and operation.tags else seen(id(operation.gate))
+                if found is None and (wait := self._wait(operation)) is not None:
+                    timed, wait_ns = True, max(wait_ns, wait)
+                    continue
                 if found is None and (found := self._sort(operation, step)) is None:
                     continue
                 timed = True
@@ -147,9 +151,20 @@ class CirqReader:
                 raise DesignError(
                     f"{name}, moment {position}: {_text(operation)} {reason}."
                 ) from None
-        step.gates = self._natives.moment(gates, blank) if timed else None
+        step.gates = self._natives.moment(gates, blank, wait_ns) if timed else None
         self._steps[id(moment)] = step, moment
         return step
+
+    def _wait(self, operation: cirq.Operation) -> float | None:
+        """Returns the length of a wait, or None for any other operation."""
+        gate = operation.gate
+        if not isinstance(gate, cirq.WaitGate) or subcircuits.is_noiseless(operation):
+            return None
+        if strangers := set(operation.qubits) - self._index.keys():
+            raise KeyError(min(strangers))
+        if cirq.is_parameterized(gate):
+            raise Refused("has a free symbol. Resolve it with cirq.resolve_parameters")
+        return checked_wait(gate.duration.total_nanos())  # type: ignore[arg-type]
 
     def _sort(self, operation: cirq.Operation, step: Step) -> tuple[int, bool, object] | None:
         """Returns the number of a gate that takes time, or else puts an operation in its step."""
@@ -221,15 +236,18 @@ def _add_boundaries(
         basis, inverted = _LETTER[gate.observable()[0]], [gate.observable().coefficient == -1]
     else:
         return False
+    noisy = any(getattr(gate, name, 0) for name in ("confusion_map", "measure_flip_probability"))
     for qubit, flag in zip(qubits, inverted, strict=True):
         for wanted, found in ((measures, step.measured), (resets, step.reset)):
             if wanted:
-                found[qubit] = Boundary(basis, bool(flag), noiseless, operation)
+                found[qubit] = Boundary(basis, bool(flag), noiseless, operation, noisy)
     return True
 
 
 def _foreign(operation: cirq.Operation) -> str | None:
     """Says why an experiment cannot hold noise or Pauli feedback, which take no time."""
+    if type(operation.gate).__name__ == "FeedbackPauli":  # Earlier stimcirq has no such class.
+        return IS_FEEDBACK
     if operation.classical_controls:
         # Pauli feedback is an update of the frame, which needs no pulse.
         if operation.without_classical_controls().gate in _LETTER:

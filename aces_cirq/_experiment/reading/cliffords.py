@@ -28,7 +28,7 @@ def _recognise(gate: cirq.Gate) -> stim.Tableau:
     if isinstance(gate, cirq.IdentityGate):
         return stim.Tableau(size)
     if isinstance(gate, cirq.WaitGate):
-        raise Refused("is a wait, which has no place in the model. Leave the qubit idle instead")
+        raise Refused("is a wait, which takes time. Remove its tag, or the wait")
     try:
         if cirq.is_parameterized(gate):
             raise Refused("has a free symbol. Resolve it with cirq.resolve_parameters")

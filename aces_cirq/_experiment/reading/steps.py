@@ -17,9 +17,9 @@ from aces_cirq._device.device import Device
 from aces_cirq._device.operations import ABSENT, IDENTITY, IDLE, NOISELESS, SECOND
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._util.errors import DesignError
-from aces_cirq._util.limits import MAX_NESTING
+from aces_cirq._util.limits import MAX_LAYOUT_NS, MAX_NESTING
 
-IS_NOISE = "is not unitary. Give the ideal circuit, with no noise or reset"
+IS_NOISE = "is not unitary. Give the ideal circuit, with no noise"
 IS_FEEDBACK = "is not a plain gate. Remove classical controls"
 IS_PRODUCT = (
     "measures a product of Paulis, which the device has no gate for. Decompose it into native "
@@ -43,12 +43,14 @@ class Boundary:
         inverted: whether a measurement reports the opposite bit.
         noiseless: whether it is tagged so.
         written: the user's operation, for messages.
+        has_noise: whether that operation states an error of its own.
     """
 
     basis: int
     inverted: bool
     noiseless: bool
     written: object
+    has_noise: bool = False
 
 
 @dataclasses.dataclass(eq=False, slots=True)
@@ -58,6 +60,7 @@ class Step:
     Attributes:
         position: the moment's number, for messages.
         gates: the gates that take time, with all other qubits idle; None if no time passes.
+            Its `wait_ns` is the longest of the step's waits.
         virtual: the noiseless Clifford gates.
         measured, reset: by qubit.
         foreign: operations that an export passes on and an experiment cannot hold, such as noise,
@@ -101,6 +104,13 @@ def each_step(block: Sequence[Step | Loop]) -> Iterator[Step]:
     """Yields every step once, however often it is repeated."""
     for item in block:
         yield from each_step(item.body) if isinstance(item, Loop) else [item]
+
+
+def checked_wait(nanos: float) -> float:
+    """Returns the length of a wait, or refuses it."""
+    if not 0 <= nanos <= MAX_LAYOUT_NS:
+        raise Refused(f"is no wait from 0 to {MAX_LAYOUT_NS:g} ns. Correct its length")
+    return float(nanos)
 
 
 def check_nesting(level: int, name: str) -> None:
@@ -151,13 +161,16 @@ class Natives:
         """Returns the operations and partners of a moment in which nothing happens yet."""
         return bytearray([background]) * len(self._everyone), self._everyone.copy()
 
-    def moment(self, gates: Sequence[Gate], blank: tuple[bytearray, list[int]]) -> Moment:
+    def moment(
+        self, gates: Sequence[Gate], blank: tuple[bytearray, list[int]], wait_ns: float = 0
+    ) -> Moment:
         """Fills in a blank moment, and returns it."""
         numbers, partner = blank
         for number, a, b in gates:
             numbers[b], partner[a], partner[b] = SECOND, b, a
             numbers[a] = number
-        return Moment(self._table, np.frombuffer(numbers, np.uint8), np.array(partner, np.int32))
+        operation = np.frombuffer(numbers, np.uint8)
+        return Moment(self._table, operation, np.array(partner, np.int32), wait_ns)
 
     def virtual_moment(self, gates: Sequence[Gate]) -> Moment:
         """Returns a moment of noiseless gates, which takes no time."""

@@ -1,4 +1,7 @@
-"""Reads Stim's circuits. A moment ends at a TICK, at a REPEAT, and where a qubit is used again."""
+"""Reads Stim's circuits. A moment ends at a TICK, at a REPEAT, and where a qubit is used again.
+
+Stim has no wait, so a tag states one: `I[wait 400 ns] 0 1`.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ from collections.abc import Iterator, Sequence
 import stim
 
 from aces_cirq._device.device import Device
+from aces_cirq._device.layout_labels import labels_at
 from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.reading.steps import (
     IS_FEEDBACK,
@@ -22,7 +26,9 @@ from aces_cirq._experiment.reading.steps import (
     Refused,
     Step,
     check_nesting,
+    checked_wait,
 )
+from aces_cirq._experiment.windows import wait_in_tag
 from aces_cirq._pauli import algebra
 from aces_cirq._util.errors import DesignError, first_few
 
@@ -112,11 +118,7 @@ def labels_of(circuit: stim.Circuit, used: Sequence[int]) -> dict[int, str]:
     """Reads QUBIT_COORDS as stimcirq does: a row and a column, or a place on a line."""
     coordinates = circuit.get_final_qubit_coordinates()
     places = {number: coordinates.get(number) or [number] for number in used}
-    return {
-        number: "q" + "_".join(str(int(value)) for value in place)
-        for number, place in places.items()
-        if len(place) <= 2 and all(value % 1 == 0 for value in place)
-    }
+    return labels_at(places)
 
 
 def device_qubits(circuit: stim.Circuit, used: Sequence[int], device: Device) -> dict[int, int]:
@@ -163,11 +165,13 @@ class StimReader:
     def _begin(self) -> None:
         self._step, self._gates = Step(self._ticks), list[Gate]()
         self._busy, self._noiseless = set[int](), set[int]()
+        self._waits: list[float] = []
 
     def _end(self, idle: bool = False) -> list[Step]:
         step = self._step
-        if self._gates or idle:
-            step.gates = self._natives.moment(self._gates, self._natives.blank())
+        if self._gates or self._waits or idle:
+            wait_ns = max(self._waits, default=0)
+            step.gates = self._natives.moment(self._gates, self._natives.blank(), wait_ns)
         self._begin()
         return [step] if step.source else []
 
@@ -231,6 +235,11 @@ class StimReader:
         data, step = gate_data(item.name), self._step
         if data.is_unitary and data.takes_pauli_targets:
             raise Refused(f"is not a native gate. Decompose it, or tag it {NOISELESS!r}")
+        if item.name == "I" and item.tag.startswith("wait"):
+            if (nanos := wait_in_tag(item.tag)) is None:
+                raise Refused("states no length. Write a wait as I[wait 400 ns]")
+            self._waits.append(checked_wait(nanos))
+            return
         if data.is_unitary:
             gates = step.virtual if noiseless else self._gates
             gates += self._natives.place(*self._number(item.name), qubits)
@@ -240,7 +249,8 @@ class StimReader:
         letter = group[0].pauli_type if data.takes_pauli_targets else item.name[-1]
         basis = algebra.LETTERS.index(letter if letter in "XY" else "Z")
         written = f"{item.name} on {self._natives.device.labels[qubits[0]]}"
-        boundary = Boundary(basis, group[0].is_inverted_result_target, noiseless, written)
+        inverted, noisy = group[0].is_inverted_result_target, any(item.gate_args_copy())
+        boundary = Boundary(basis, inverted, noiseless, written, noisy)
         if data.produces_measurements:
             step.measured[qubits[0]] = boundary
         if data.is_reset:
