@@ -45,12 +45,21 @@ class Result(ResultData):
         metadata: Where the data came from, and how they were fitted.
     """
 
+    @property
+    def worklist(self) -> pd.DataFrame:
+        """Every gate that stands out, with its leading cause and what mending it would remove."""
+        from aces_cirq._display.worklist import worklist
+
+        return worklist(self)
+
     def to_csv(self, directory: str | os.PathLike[str]) -> None:
         """Writes every table, the design and metadata.json, all or nothing.
 
         `load_result` reads the directory again.
         """
-        storage.save(self, directory)
+        from aces_cirq._display import worklist
+
+        storage.save(self, directory, worklist.files(self))
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Writes the report, one self-contained file."""
@@ -98,11 +107,23 @@ class Result(ResultData):
 
         return predict(self, lambda: self._fitted, circuit, inputs, spam)
 
-    def plot_heatmap(self, gate: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draws a gate's error rate on the chip; by default, the two-qubit gate's."""
+    def plot_heatmap(
+        self, gate: str | None = None, *, quantity: str = "error_rate", ax: Axes | None = None
+    ) -> Axes:
+        """Draws a gate's error rate on the chip; by default, the two-qubit gate's.
+
+        `quantity` may also be a cause such as "leakage", an angle such as "swap", or readout's
+        "zero_error" or "one_error".
+        """
         from aces_cirq._display.maps import heatmap
 
-        return heatmap(self, gate, ax)
+        return heatmap(self, gate, quantity, ax)
+
+    def plot_causes(self, gate: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draws a bar of causes for each of the worst gates; by default, the two-qubit ones."""
+        from aces_cirq._display.cause_plots import bars
+
+        return bars(self, gate, ax)
 
     def plot_crosstalk(self, *, ax: Axes | None = None) -> Axes:
         """Draws the significant correlations on the chip."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,6 +65,15 @@ def origin(side: object) -> str:
 
 def changes(table: pd.DataFrame) -> str:
     """Lists the significant changes of a comparison, and says how many gates were tested."""
+    lines = [_changed_totals(table)]
+    hidden = table[~table.significant & ((table.cause != "") | (table.angle != ""))]
+    if len(hidden):
+        lines.append(f"In {count(len(hidden), 'gate')}, a cause changed and the total not clearly:")
+        lines += _listing(hidden, _what_changed)
+    return "\n".join(lines)
+
+
+def _changed_totals(table: pd.DataFrame) -> str:
     counts = ", ".join(f"{n:,} {status}" for status, n in table.status.value_counts().items())
     changed, tested = table[table.significant], int(table.p_value.notna().sum())
     if not tested:
@@ -76,14 +87,27 @@ def changes(table: pd.DataFrame) -> str:
             f"change. Nothing is known of a change in the rest ({counts})."
         )
     lines = [f"{count(len(changed), 'gate')} changed significantly ({scope}: {counts}):"]
-    shown = changed.head(_MOST_CHANGES)
-    labels = [formatting.gate_name(line) for line in shown.itertuples()]
-    for label, line in zip(labels, shown.itertuples(), strict=True):
-        lines.append(
-            f"  {label:<{max(map(len, labels))}}  {formatting.percent(line.error_rate_a):>8} ->"
-            f"{formatting.percent(line.error_rate_b):>8}  +-{formatting.percent(line.std_error):<9}"
-            f" {line.status}"
-        )
-    if len(changed) > len(shown):
-        lines.append(f"  and {len(changed) - len(shown):,} more, which --out FILE.csv lists.")
-    return "\n".join(lines)
+    return "\n".join(lines + _listing(changed, _total_change))
+
+
+def _listing(rows: pd.DataFrame, describe: Callable[[Any], str]) -> list[str]:
+    shown = list(rows.head(_MOST_CHANGES).itertuples())
+    width = max(len(formatting.gate_name(line)) for line in shown)
+    lines = [f"  {formatting.gate_name(line):<{width}}  {describe(line)}" for line in shown]
+    if len(rows) > len(shown):
+        lines.append(f"  and {len(rows) - len(shown):,} more, which --out FILE.csv lists.")
+    return lines
+
+
+def _total_change(line: Any) -> str:
+    return (
+        f"{formatting.percent(line.error_rate_a):>8} ->{formatting.percent(line.error_rate_b):>8}  "
+        f"+-{formatting.percent(line.std_error):<9} {line.status:<6}  {_what_changed(line)}"
+    ).rstrip()
+
+
+def _what_changed(line: Any) -> str:
+    cause = f"{line.cause} {'+' * (line.cause_change > 0)}{formatting.percent(line.cause_change)}"
+    turn = formatting.milliradians(line.angle_change)
+    angle = f"{line.angle} {'+' * (line.angle_change > 0)}{turn}"
+    return ", ".join([cause] * bool(line.cause) + [angle] * bool(line.angle))

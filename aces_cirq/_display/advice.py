@@ -1,9 +1,8 @@
-"""What in a result needs attention. The summary and the report both say what is found here."""
+"""What in a result needs attention: its worst gates, their largest errors, and correlations."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,35 +10,16 @@ import pandas as pd
 from scipy import special
 
 from aces_cirq._display import formatting
-from aces_cirq._display.formatting import percent
-from aces_cirq._fit.findings import DECAYED
 from aces_cirq._fit.significance import alarms
 from aces_cirq._fit.thresholds import FALSE_DISCOVERY
 from aces_cirq._model import channel_types
-from aces_cirq._tables.result_data import ResultData, rows_where, type_of
-from aces_cirq._util.errors import count, first_few
+from aces_cirq._tables.result_data import ResultData, type_of
 
 OUTLIER_FACTOR = 2
 """A gate stands out if its rate is significantly above this many times its kind's median."""
 
 _MOST_DOMINANT = 3
 _DOMINANT_FACTOR, _DOMINANT_SHARE, _DOMINANT_SIGMAS = 2, 0.25, 3
-
-
-@dataclasses.dataclass(frozen=True)
-class Verdict:
-    """The answer to one question.
-
-    Attributes:
-        level: "good", "act" where the device needs work, "bad" where the numbers are in doubt, or
-            "note".
-        headline: the answer in a few words.
-        detail: the evidence.
-    """
-
-    level: str
-    headline: str
-    detail: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,9 +60,7 @@ def ranked(result: ResultData) -> pd.DataFrame:
         fits_badly=alarms(result.gates.fit_p_value.to_numpy()),
     )
     table = table[table.gate != channel_types.CROSSTALK]
-    # Joint gates are of many sizes, so each is compared with its namesakes alone.
-    peers = table.kind.where(~table.kind.isin([formatting.JOINT_GATES, formatting.JOINT_READOUT]))
-    median = table.error_rate.groupby(peers.fillna(table.gate)).transform("median")
+    median = table.error_rate.groupby(peers(table)).transform("median")
     sigmas = -special.ndtri(FALSE_DISCOVERY / max(len(table), 1))
     table = table.assign(
         ratio=table.error_rate / median.where(median > 0),
@@ -93,6 +71,13 @@ def ranked(result: ResultData) -> pd.DataFrame:
         [*formatting.two_qubit_gates(result), *formatting.OTHER_KINDS].index
     ).to_numpy()
     return table.iloc[np.lexsort([-table.error_rate.to_numpy(), order])]
+
+
+def peers(gates: pd.DataFrame) -> pd.Series:
+    """Returns a name for each of the `ranked` gates, equal where their rates are comparable."""
+    # Joint gates are of many sizes, so each is compared with its namesakes alone.
+    joint = gates.kind.isin([formatting.JOINT_GATES, formatting.JOINT_READOUT])
+    return gates.kind.mask(joint, gates.gate)
 
 
 def medians(gates: pd.DataFrame) -> pd.DataFrame:
@@ -115,10 +100,11 @@ def worst(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int) 
     shown = shown.drop_duplicates(["kind", "qubits"])
     most = np.where(shown.kind == shown.gate, two_qubit, others)
     shown = shown[shown.groupby("kind").cumcount().to_numpy() < most]
-    return shown.assign(dominant=pd.Series(_dominants(result, shown), shown.index, object))
+    return shown.assign(dominant=pd.Series(dominants(result, shown), shown.index, object))
 
 
-def _dominants(result: ResultData, gates: pd.DataFrame) -> list[Dominant | None]:
+def dominants(result: ResultData, gates: pd.DataFrame) -> list[Dominant | None]:
+    """Returns the `dominant` errors of some rows of `result.gates`."""
     errors = result.pauli_errors[result.pauli_errors.qubits.isin(gates.qubits)]
     places = errors.groupby(["gate", "qubits", "context"]).indices
     return [
@@ -148,152 +134,3 @@ def where_seen(row: Any) -> str:
     if row.contexts > 1:
         return f"{row.contexts} of {row.tested} contexts, such as {row.context}"
     return str(row.context) + " only" * (row.tested > 1)
-
-
-def verdicts(result: ResultData, gates: pd.DataFrame, found: pd.DataFrame) -> dict[str, Verdict]:
-    """Returns the four answers that open the report, given the `ranked` and the `correlated`."""
-    answers = {
-        "gates": gates_verdict(result, gates),
-        "crosstalk": correlations_verdict(result, found),
-        "fit": fit_verdict(result),
-        "gauge": gauge_verdict(result),
-    }
-    if answers["fit"].level not in ("bad", "note"):
-        return answers
-    # An all-clear means little while the numbers are in doubt, or untested.
-    return {
-        key: dataclasses.replace(answer, level="note") if answer.level == "good" else answer
-        for key, answer in answers.items()
-    }
-
-
-def gates_verdict(result: ResultData, gates: pd.DataFrame) -> Verdict:
-    """Says which of the `ranked` gates to work on first."""
-    if len(lost := gates[gates.error_rate.isna()]) and result.metadata.get("partial"):
-        return Verdict(
-            "act",
-            f"{count(len(lost), 'gate')} got no number",
-            "The data do not determine them. The warnings say what would.",
-        )
-    if len(lost):
-        # A dead qubit takes its couplers with it, so it is the one to name.
-        singles = lost.qubits[~lost.qubits.str.contains(" ")]
-        return Verdict(
-            "act",
-            f"Check {first_few((singles if len(singles) else lost.qubits).unique(), 3)} first",
-            f"{count(len(lost), 'gate')} got no number: the signal is gone, or data are missing.",
-        )
-    if "qubits" in result.design.model.tie:
-        return Verdict(
-            "note",
-            "Gates are not ranked",
-            "The model ties all qubits to the same rates. Fit without that tie to rank them.",
-        )
-    outliers = gates[gates.stands_out].drop_duplicates(["kind", "qubits"])
-    first = (outliers if len(outliers) else gates).iloc[:1]
-    row = next(first.itertuples())
-    rate = formatting.with_error(row.error_rate, row.std_error)
-    if outliers.empty:
-        largest = f"The largest {row.kind} error is {rate}, on {row.qubits}."
-        if gates.qubits[gates.kind == row.kind].nunique() < 3:
-            return Verdict("note", "Too few gates for one to stand out", largest)
-        peers = gates[gates.kind == row.kind]
-        if peers.std_error.median() > peers.error_rate.median() / OUTLIER_FACTOR:
-            return Verdict(
-                "note", "Too uncertain for a gate to stand out", f"{largest} Take more shots."
-            )
-        # Not "good": gates that are alike may all be bad.
-        none = f"None is clearly above {OUTLIER_FACTOR} times the median of its kind."
-        return Verdict("note", "No gate stands out", f"{none} {largest}")
-    detail = f"Its error is {percent(row.error_rate)}"
-    detail += f" in the context '{row.context}'" * bool(row.context)
-    detail += f", {row.ratio:.1f} times the median" if np.isfinite(row.ratio) else ""
-    if (leading := _dominants(result, first)[0]) is not None:
-        detail += f", led by {leading}" + ", which rests on the gauge" * leading.gauge_dependent
-    if more := len(outliers) - 1:
-        detail += f". {more:,} more {'stands' if more == 1 else 'stand'} out"
-    return Verdict("act", f"Start with {row.gate} {row.qubits}", detail + ".")
-
-
-def correlations_verdict(result: ResultData, found: pd.DataFrame) -> Verdict:
-    """Says what the search for correlations `found`, and what it could not have."""
-    table, model = result.correlations, result.design.model
-    tested = table[table.p_value.notna()]
-    caveats = " Crosstalk was not looked for." * (not model.crosstalk)
-    if blind := len(table) - len(tested):
-        caveats += f" {count(blind, 'term')} could not be tested."
-    if len(found):
-        row = next(found.itertuples())
-        couplers = int((found.gate == channel_types.CROSSTALK).sum())
-        places = {"coupler": couplers, "joint gate": len(found) - couplers}
-        return Verdict(
-            "act",
-            "Correlated errors on " + " and ".join(count(n, x) for x, n in places.items() if n),
-            f"The largest is {percent(row.rate)} on {row.qubits}.{caveats}",
-        )
-    if len(tested):
-        return Verdict(
-            "note" if blind else "good",
-            "No significant correlations" + " among those tested" * bool(blind),
-            f"{count(len(tested), 'term')} tested, with a median standard error of "
-            f"{percent(tested.std_error.median())}.{caveats}",
-        )
-    if model.crosstalk or blind:
-        return Verdict("note", "No correlations tested", caveats.strip() or "There is no coupler.")
-    return Verdict(
-        "note",
-        "Crosstalk was not looked for",
-        "If there is any, it is counted in the gates' own errors. To scan for it, run with "
-        "Model(crosstalk=True).",
-    )
-
-
-def fit_verdict(result: ResultData) -> Verdict:
-    """Says whether the numbers can be trusted."""
-    found = result.diagnostics
-    detail = " ".join(_fit_evidence(result))
-    if found.model_fits is False:
-        return Verdict("bad", "The model does NOT fit the data", detail)
-    if found.drifted:
-        return Verdict("bad", "The device drifted during the run", detail)
-    if not found.degrees_of_freedom:
-        return Verdict("note", "The fit could not be tested", detail)
-    # A few decayed rows are routine. Any other message bears on the numbers.
-    if any(DECAYED not in message for message in found.messages):
-        return Verdict("act", "The model fits, with warnings", detail)
-    return Verdict("good", "The model fits the data", detail)
-
-
-def _fit_evidence(result: ResultData) -> Iterator[str]:
-    found = result.diagnostics
-    if found.degrees_of_freedom:
-        ratio = formatting.figures(found.chi_squared / found.degrees_of_freedom, 3)
-        yield f"Chi-squared per degree of freedom is {ratio}; 1 is ideal."
-    else:
-        yield "There are no more estimates than parameters."
-    gates = result.gates[rows_where(result, result.gates, lambda kind: kind.is_gate)]
-    untested = int((gates.fit_p_value.isna() & gates.error_rate.notna()).sum())
-    if untested and found.degrees_of_freedom:
-        yield f"{untested:,} of {len(gates):,} gates"
-        yield "have too few estimates for a test of their own."
-    if not found.drifted:
-        yield "Drift was not tested." if np.isnan(found.drift_p_value) else "No drift was seen."
-
-
-def gauge_verdict(result: ResultData) -> Verdict:
-    """Says which numbers rest on how preparation error was told from the rest."""
-    errors = result.pauli_errors
-    errors = errors[rows_where(result, errors, lambda kind: kind.is_gate)]
-    affected = "Readout rates"
-    if dependent := int(errors.gauge_dependent.sum()):
-        affected += f" and {dependent:,} of the gates' {len(errors):,} Pauli errors"
-    if result.metadata.get("prep") != "ideal":
-        return Verdict(
-            "note",
-            "How preparation error is split off",
-            f"{affected} rest on this. Gate totals do not.",
-        )
-    detail = f"{affected} absorb any preparation error."
-    if result.metadata.get("method") == "ols":
-        detail += " The truncated OLS estimator lets it inflate gate totals too."
-    return Verdict("note", "Preparation was assumed perfect", detail)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from matplotlib.axes import Axes
 
 from aces_cirq._display import formatting
@@ -55,8 +57,8 @@ def title(ax: Axes, result: ResultData, heading: str, *notes: str) -> None:
     )
 
 
-def tidy(ax: Axes, xlabel: str, ylabel: str) -> None:
+def tidy(ax: Axes, xlabel: str, ylabel: str, grid: Literal["x", "y"] = "y") -> None:
     """Labels the axes of a chart, and lightens its frame."""
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(axis="y", color=GREY, alpha=0.25, linewidth=0.6)
+    ax.grid(axis=grid, color=GREY, alpha=0.25, linewidth=0.6)

@@ -79,3 +79,9 @@ def milliradians(angle: float, error: float = math.nan) -> str:
         return figures(1000 * angle, 3, most_decimals=2) + " mrad" * math.isfinite(angle)
     decimals = len(figures(1000 * error, 2).partition(".")[2])
     return f"{1000 * angle:.{decimals}f} ± {1000 * error:.{decimals}f} mrad"
+
+
+def to_error(value: float, error: float) -> str:
+    """Writes at most two figures, and none beyond the first of a standard error."""
+    decimals = len(figures(error, 1).partition(".")[2]) if error > 0 else 5
+    return figures(value, 2, most_decimals=decimals)

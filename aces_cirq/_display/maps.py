@@ -1,4 +1,4 @@
-"""Error rates and correlations, drawn on the chip."""
+"""Error rates, their causes, angles and correlations, drawn on the chip."""
 
 from __future__ import annotations
 
@@ -11,29 +11,23 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 
-from aces_cirq._display import advice, canvas, formatting
+from aces_cirq._display import advice, canvas, formatting, quantities, verdicts
 from aces_cirq._display.chip import Chip
 from aces_cirq._model import channel_types
-from aces_cirq._model.channel_types import ONE_QUBIT
-from aces_cirq._tables import gate_search
-from aces_cirq._tables.result_data import ResultData, device_in, rows_where, type_of
+from aces_cirq._tables.result_data import ResultData, device_in, type_of
 
 _COLOURS = colormaps["YlOrRd"].with_extremes(bad="#b4b9c0")
+_SIGNED_COLOURS = colormaps["RdBu_r"].with_extremes(bad="#b4b9c0")
 _SMALLEST_FONT, _LARGEST_FONT = 4.5, 11.0
 # In medians. A typical gate stays pale, and one broken gate does not wash out all the others.
 _TOP_OF_SCALE = (2.5, 4)
+_LEAST_SCALE = 10  # In standard errors, so that noise alone stays pale.
 _MOST_CALLOUTS, _CALLOUT_FONT = 12, 8.5
-_HEADINGS = {
-    ONE_QUBIT: "One-qubit gate error",
-    "IDLE": "Idle error",
-    channel_types.MEASURE: "Readout error",
-    channel_types.PREP: "Preparation error",
-}
 
 
 @dataclasses.dataclass(frozen=True)
 class _Tiles:
-    """Coloured shapes, each with a percentage, and the size of their font in pitches."""
+    """Coloured shapes, each with a value, and the size of their font in pitches."""
 
     outlines: list[np.ndarray]
     centres: np.ndarray
@@ -41,33 +35,21 @@ class _Tiles:
     font: float
 
 
-def default_gate(result: ResultData) -> str:
-    """Returns the layout's first two-qubit gate that was measured, or else the next best."""
-    present = list(result.gates.gate.unique())
-    return next(
-        (gate for gate in result.design.layout.two_qubit_gates if gate in present),
-        ONE_QUBIT if type_of(result, present[0]).is_one_qubit_gate else present[0],
-    )
-
-
-def heatmap(result: ResultData, gate: str | None, ax: Axes | None) -> Axes:
-    """Draws one gate's error rate on each qubit or coupler, in its worst context."""
-    table = result.gates
-    pulses = table[rows_where(result, table, lambda kind: kind.is_one_qubit_gate)]
-    also = [ONE_QUBIT] * bool(len(pulses))
-    gate = default_gate(result) if gate is None else gate_search.gate_named(result, gate, also)
-    if gate == channel_types.CROSSTALK:
+def heatmap(result: ResultData, gate: str | None, name: str, ax: Axes | None) -> Axes:
+    """Draws one quantity of a gate on each qubit or coupler, in the context where it is largest."""
+    quantity = quantities.find(result, gate, name)
+    if (quantity.gate, name) == (channel_types.CROSSTALK, quantities.TOTAL):
         return crosstalk(result, ax)
-    table = pulses if gate == ONE_QUBIT else table[table.gate == gate]
-    kind = type_of(result, table.gate.iloc[0])
-    each = table.groupby(["qubits", "gate"], sort=False).error_rate.max()
-    by_place = each.groupby("qubits", sort=False)
-    rates = by_place.mean().mask(by_place.count() < by_place.size())
+    table, kind = quantity.rows, type_of(result, quantity.rows.gate.iloc[0])
+    each = table.sort_values("value", key=abs, ascending=False).drop_duplicates(["qubits", "gate"])
+    by_place = each.sort_index().groupby("qubits", sort=False).value
+    numbers = by_place.mean().mask(by_place.count() < by_place.size())
 
     chip = Chip(device_in(result))
     ax = canvas.axes(ax, chip.figure_size)
-    places, values = chip.indices(list(rates.index)), 100 * rates.to_numpy()
-    on_couplers = kind.is_two_qubit_gate
+    factor, unit = (1000, "mrad") if quantity.is_angle else (100, "%")
+    places, values = chip.indices(list(numbers.index)), factor * numbers.to_numpy()
+    on_couplers = kind.is_two_qubit_gate or kind.is_crosstalk
     if on_couplers:
         half = kind.is_directed
         tiles = _Tiles(*chip.links(places, half), values, 0.135 if half else 0.2)
@@ -78,36 +60,61 @@ def heatmap(result: ResultData, gate: str | None, ax: Axes | None) -> Axes:
         tiles = _Tiles(chip.squares(qubits), chip.xy[qubits], worst.to_numpy(), 0.26)
 
     known = values[np.isfinite(values)]
-    median = float(np.median(known)) if len(known) else np.nan
-    top = median * np.clip(known.max() / median, *_TOP_OF_SCALE) if median > 0 else 0
-    label = "flip probability (%)" if kind.is_spam else "total Pauli error (%)"
-    _colour(ax, tiles, top or known.max(initial=0), label)
-    labelled = _label(ax, chip, tiles, [formatting.figures(value, 2) for value in tiles.values])
+    if name == quantities.TOTAL:
+        median = float(np.median(known)) if len(known) else np.nan
+        top = median * np.clip(known.max() / median, *_TOP_OF_SCALE) if median > 0 else 0
+        label = "flip probability (%)" if kind.is_spam else "total Pauli error (%)"
+        _colour(ax, tiles, top or known.max(initial=0), label)
+        texts = [formatting.figures(value, 2) for value in tiles.values]
+        typical = f"median {formatting.percent(median / 100)}"
+    else:
+        error = factor * each.std_error.median()
+        top = max(abs(known).max(), _LEAST_SCALE * error)
+        _colour(ax, tiles, top, f"{name} ({unit})", quantity.is_angle)
+        texts = [formatting.to_error(value, error) for value in tiles.values]
+        typical = f"standard error about {formatting.figures(error, 2)}"
+    labelled = _label(ax, chip, tiles, texts)
     _outline(ax, chip, dots=on_couplers)
+    pointed = name == "leakage" and on_couplers and _point_to_leaks(ax, chip, each)
 
     drawn = len(np.unique(np.sort(places), axis=0)) if on_couplers else len(tiles.values)
     notes = {
-        f"median {formatting.percent(median / 100)}": len(known),
-        "mean over the gates": gate == ONE_QUBIT,
+        typical: len(known),
+        "mean over the gates": len(numbers) < len(each),
         "each qubit shows its group's total": kind.is_joint,
         "worst context": len(each) < len(table),
         "each half is at its control": kind.is_directed,
+        "a dot is at the qubit that leaks, where that is clear": pointed,
         "grey: no number": len(known) < len(values),
         "blank: not measured alone": not kind.is_joint
         and drawn < len(chip.device.couplers if on_couplers else chip.xy),
         "too dense to label": not labelled,
     }
     shown = [note for note, applies in notes.items() if applies]
-    heading = _HEADINGS.get(gate, f"{gate} error") + " (%)"
-    canvas.title(ax, result, heading, "; ".join(shown[:2]), "; ".join(shown[2:]))
+    split = 1 if pointed else 2
+    heading = f"{quantity.title} ({unit})"
+    canvas.title(ax, result, heading, "; ".join(shown[:split]), "; ".join(shown[split:]))
     return ax
+
+
+def _point_to_leaks(ax: Axes, chip: Chip, rows: pd.DataFrame) -> bool:
+    """Marks the end of each coupler whose qubit is known to leak, and returns whether any is."""
+    rows = rows[rows.leaking_qubit != ""]
+    if rows.empty:
+        return False
+    leaker = chip.xy[chip.indices(list(rows.leaking_qubit))[:, 0]]
+    towards = chip.xy[chip.indices(list(rows.qubits))].mean(axis=1) - leaker
+    x, y = (leaker + 0.21 * chip.pitch * towards / np.hypot(*towards.T)[:, None]).T
+    size = (0.08 * chip.points_per_pitch(ax)) ** 2
+    ax.scatter(x, y, s=size, color=canvas.INK, edgecolors="white", linewidths=0.3, zorder=4)
+    return True
 
 
 def crosstalk(result: ResultData, ax: Axes | None) -> Axes:
     """Draws each significant correlation, in its worst context. A group's links its qubits."""
     chip, found = Chip(device_in(result)), advice.correlated(result)
     ax = canvas.axes(ax, chip.figure_size)
-    notes = [advice.correlations_verdict(result, found).headline]
+    notes = [verdicts.correlations_verdict(result, found).headline]
     notes[0] += "; worst context" * bool((found.contexts > 1).any())
     links: dict[tuple[int, int], tuple[float, str]] = {}
     for row in found.itertuples():
@@ -141,13 +148,14 @@ def _spanning(chip: Chip, qubits: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(map(int, nearest), ordered[1:].tolist(), strict=True))
 
 
-def _colour(ax: Axes, tiles: _Tiles, top: float, label: str) -> None:
+def _colour(ax: Axes, tiles: _Tiles, top: float, label: str, signed: bool = False) -> None:
     shapes = PolyCollection(
         tiles.outlines,
         array=np.ma.masked_invalid(tiles.values),
-        cmap=_COLOURS,
-        norm=Normalize(0, top or 1),
-        linewidths=0,
+        cmap=_SIGNED_COLOURS if signed else _COLOURS,
+        norm=Normalize(-(top or 1) * signed, top or 1),
+        edgecolors=canvas.PALE,
+        linewidths=0.5 * signed,  # Zero is white.
         zorder=2,
     )
     ax.add_collection(shapes)
@@ -170,7 +178,7 @@ def _label(ax: Axes, chip: Chip, tiles: _Tiles, texts: list[str]) -> bool:
     size = min(tiles.font * chip.points_per_pitch(ax), _LARGEST_FONT)
     if size < _SMALLEST_FONT:
         return False
-    dark = tiles.values > 0.62 * ax.collections[-1].get_clim()[1]
+    dark = abs(tiles.values) > 0.62 * ax.collections[-1].get_clim()[1]
     for (x, y), text, on_dark in zip(tiles.centres, texts, dark, strict=True):
         longest = max(map(len, text.split()))
         ax.text(

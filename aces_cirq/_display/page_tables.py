@@ -50,6 +50,12 @@ def _number(heading: str, spec: str) -> Column:
     return Column(heading, lambda x: "n/a" if math.isnan(x) else format(x, spec), True)
 
 
+def _milliradians(heading: str) -> Column:
+    return Column(
+        f"{heading} (mrad)", lambda x: "n/a" if math.isnan(x) else f"{1000 * x:.2f}", True
+    )
+
+
 def _flag(heading: str) -> Column:
     return Column(heading, lambda x: "yes" if x else "no")
 
@@ -59,6 +65,15 @@ _COLUMNS = {
     "qubits": Column("Qubits"),
     "context": Column("Context"),
     "pauli": Column("Pauli"),
+    "cause": Column("Cause"),
+    "angle": Column("Angle"),
+    "pulse": Column("Pulse"),
+    "value": _milliradians("Value"),
+    "angle_error": _milliradians("Standard error"),
+    "zero_error": _percent("0 read as 1"),
+    "zero_std_error": _percent("Standard error"),
+    "one_error": _percent("1 read as 0"),
+    "one_std_error": _percent("Standard error"),
     "error_rate": _percent("Error"),
     "probability": _percent("Probability"),
     "rate": _percent("Rate"),
@@ -78,7 +93,20 @@ _COLUMNS = {
     "p_value": _number("p-value", ".2g"),
     "significant": _flag("Significant"),
     "gauge_dependent": _flag("Rests on gauge"),
+    "leaking_qubit": Column("Qubit that leaks"),
+    "return_rate": _percent("Return"),
+    "removable": _percent("Mending removes"),
+    "finding": Column("What is wrong"),
+    "note": Column("Why blank"),
 }
+
+
+def work_table(work: pd.DataFrame) -> Table:
+    """Returns the worklist, with all of a line's words in its last cell."""
+    also = work.also.map(lambda text: f" Also: {text}." * bool(text)).astype(str)
+    rows = work[["gate", "qubits", "context", "error_rate", "ratio", "removable"]]
+    rows = rows.assign(finding=(work.finding + also + " " + work.note).str.strip())
+    return _table("worklist", "Worklist", "", rows, MOST_ROWS, "first")
 
 
 def tables(result: ResultData, gates: pd.DataFrame) -> list[Table]:
@@ -105,6 +133,7 @@ def tables(result: ResultData, gates: pd.DataFrame) -> list[Table]:
             # A single flip is no more than its row among the gates, and would crowd out the rest.
             errors.probability.mask(errors.gate.isin([channel_types.MEASURE, channel_types.PREP])),
         ),
+        *_shot_tables(result),
         _table(
             "correlations",
             "Correlations",
@@ -135,6 +164,49 @@ def tables(result: ResultData, gates: pd.DataFrame) -> list[Table]:
         ),
     ]
     return [table for table in found if table.rows]
+
+
+def _shot_tables(result: ResultData) -> list[Table]:
+    angles = result.angles.rename(columns={"std_error": "angle_error"})
+    return [
+        _table(
+            "causes",
+            "Causes",
+            "A gate's measured causes sum to its error. Each is an unconstrained estimate, so a "
+            "small one may be negative.",
+            result.causes,
+            MOST_ROWS,
+            "largest",
+            result.causes.rate,
+        ),
+        _table(
+            "angles",
+            "Angles",
+            "By how much each gate turns too far. To mend it, turn by the opposite angle.",
+            angles,
+            MOST_ROWS,
+            "largest",
+            angles.value.abs(),
+        ),
+        _table(
+            "readout",
+            "Readout",
+            "The chance of misreading each bit. Both include preparation.",
+            result.readout,
+            MOST_TESTS,
+            "worst",
+            result.readout.zero_error + result.readout.one_error,
+        ),
+        _table(
+            "pulses",
+            "Pulses",
+            "The error of a one-qubit gate by its pulse: none, half (90°) or full (180°).",
+            result.pulses,
+            MOST_TESTS,
+            "worst",
+            result.pulses.error_rate,
+        ),
+    ]
 
 
 def _table(

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy import special
 
-from aces_cirq._display import advice, canvas, formatting
+from aces_cirq._display import advice, canvas, formatting, verdicts
 from aces_cirq._model.equations import equations_of
 from aces_cirq._pauli import algebra
 from aces_cirq._tables import gate_search
@@ -233,6 +233,6 @@ def residuals(result: ResultData, ax: Axes | None) -> Axes:
     canvas.tidy(ax, "(estimate − fit) / standard error", "number of estimates")
     ax.legend(loc="upper right", **_LEGEND)
     beyond = f"the end bars hold {(np.abs(z) > reach).sum():,} more, out to {widest:.0f}"
-    verdict = advice.fit_verdict(result).headline
+    verdict = verdicts.fit_verdict(result).headline
     canvas.title(ax, result, "Residuals", verdict, beyond * bool(widest > reach))
     return ax

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from aces_cirq._display import advice, formatting
+from aces_cirq._display import advice, breakdown, formatting, verdicts, worklist
 from aces_cirq._display.formatting import percent, with_error
 from aces_cirq._experiment.circuits import UNTWIRLED
 from aces_cirq._tables.result_data import ResultData, device_in
@@ -16,20 +16,25 @@ from aces_cirq._util.errors import count
 
 _WIDTH = 96
 _MOST_CORRELATIONS = 5
+_MOST_WORK = 5
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def text(result: ResultData) -> str:
     """Returns the summary. It is ASCII, so that any terminal or log can hold it."""
     gates = advice.ranked(result)
+    work = worklist.worklist(result, gates)
     parts = [
         [f"ACES result on {result.design.layout.name}: {scope(result)}"],
         _medians(gates),
-        _worst(result, gates),
+        _worst(result, gates, work),
+        _work(work),
+        _causes(result),
         _correlations(result),
         _fit(result),
     ]
-    whole = "\n\n".join("\n".join(lines) for lines in parts)
-    return whole.replace("±", "+-").encode("ascii", "backslashreplace").decode()
+    whole = "\n\n".join(filter(None, map("\n".join, parts)))
+    return whole.replace("±", "+-").replace("µs", "us").encode("ascii", "backslashreplace").decode()
 
 
 def scope(result: ResultData) -> str:
@@ -52,9 +57,9 @@ def _medians(gates: pd.DataFrame) -> Iterator[str]:
     )
 
 
-def _worst(result: ResultData, gates: pd.DataFrame) -> Iterator[str]:
+def _worst(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -> Iterator[str]:
     worst = advice.worst(result, gates, two_qubit=3, others=1)
-    yield from _sentences(advice.gates_verdict(result, gates))
+    yield from _sentences(verdicts.gates_verdict(result, gates, work))
     if len(worst):
         yield "The worst of each kind:"
     yield from _columns(
@@ -75,9 +80,39 @@ def _worst(result: ResultData, gates: pd.DataFrame) -> Iterator[str]:
         yield "  * rests on how preparation error was split off"
 
 
+def _work(work: pd.DataFrame) -> Iterator[str]:
+    """Lists the first gates of the worklist that have a cause to act on."""
+    known = work[~work.cause.isin(["", "other", "crosstalk"])]
+    shown = known.head(_MOST_WORK)
+    if len(shown):
+        yield "What to retune, and the error that this would remove:"
+    cells = [(formatting.gate_name(row), percent(row.removable)) for row in shown.itertuples()]
+    heads = list(_columns(cells))
+    width = max(map(len, heads), default=0) + 2
+    for head, finding in zip(heads, shown.finding, strict=True):
+        text = finding.replace(" ± ", f"{_NO_BREAK}+-{_NO_BREAK}")
+        lines = textwrap.wrap(
+            text, _WIDTH, initial_indent=head.ljust(width), subsequent_indent=" " * width
+        )
+        yield from (line.replace(_NO_BREAK, " ") for line in lines)
+    if len(work) > len(shown) > 0:
+        yield f"  The worklist has {len(work) - len(shown):,} more."
+
+
+def _causes(result: ResultData) -> Iterator[str]:
+    if result.causes.empty:
+        return
+    yield from _sentences(verdicts.causes_verdict(result))
+    if len(means := breakdown.mean_causes(result)):
+        rows = means.groupby("kind", sort=False).rate
+        lines = [(kind, *map(percent, rates)) for kind, rates in rows]
+        yield from _columns([("mean error", *breakdown.CAUSES), *lines])
+    yield from textwrap.wrap(breakdown.leak_assumption(result), _WIDTH)
+
+
 def _correlations(result: ResultData) -> Iterator[str]:
     found = advice.correlated(result)
-    yield from _sentences(advice.correlations_verdict(result, found))
+    yield from _sentences(verdicts.correlations_verdict(result, found))
     yield from _columns(
         [
             (
@@ -99,14 +134,14 @@ def _correlations(result: ResultData) -> Iterator[str]:
 
 
 def _fit(result: ResultData) -> Iterator[str]:
-    yield from _sentences(advice.fit_verdict(result))
+    yield from _sentences(verdicts.fit_verdict(result))
     for message in result.diagnostics.messages:
         yield textwrap.fill(message, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
     if result.metadata.get("prep") == "ideal":
-        yield from _sentences(advice.gauge_verdict(result))
+        yield from _sentences(verdicts.gauge_verdict(result))
 
 
-def _sentences(verdict: advice.Verdict) -> list[str]:
+def _sentences(verdict: verdicts.Verdict) -> list[str]:
     return textwrap.wrap(f"{verdict.headline}. {verdict.detail}", _WIDTH)
 
 

@@ -13,7 +13,7 @@ from aces_cirq._device.operations import IDENTITY
 from aces_cirq._fit.significance import discoveries
 from aces_cirq._model import calibration as metric
 from aces_cirq._model import channel_types
-from aces_cirq._tables import totals
+from aces_cirq._tables import cause_changes, totals
 from aces_cirq._tables.result_data import ResultData, channels_of, device_in, rows_where
 from aces_cirq._util.errors import DataError, first_few, warn
 from aces_cirq._util.memory import explains_memory
@@ -25,7 +25,6 @@ CALIBRATION_TOLERANCE = 0.1
 """A calibration is measured in other ways, so a rate within this share of it counts as equal."""
 
 _GATE = ["gate", "qubits"]
-_MEAN = "mean"
 _READOUT = totals.WITH_PREP + channel_types.MEASURE
 _LOOSE = 5
 _STATUSES = ("worse", "better", "no change", "not determined", "only in a", "only in b")
@@ -48,7 +47,10 @@ def compare(
         One row for each gate, the significant and largest changes first, with the columns gate,
         qubits, context, error_rate_a, error_rate_b, change (b - a), std_error, p_value,
         significant and status: "worse", "better", "no change", "not determined", "only in a" or
-        "only in b". The last three were not tested, and their p_value is NaN.
+        "only in b". The last three were not tested, and their p_value is NaN. Where both runs were
+        fitted from raw shots, cause, cause_change and cause_std_error give the cause that changed
+        most, and angle, angle_change and angle_std_error the angle. Each is blank unless its change
+        is significant, and `note` then says why a changed gate has no cause.
 
     Raises:
         DataError: Neither is a result, or the calibration has no metric that can be compared, or
@@ -93,7 +95,13 @@ def compare(
             "No gate could be tested: each that the two have in common lacks a rate or an error "
             "bar on one side. The columns error_rate_a and error_rate_b show which."
         )
-    return tested
+    if len(results) < 2:
+        tested = cause_changes.not_compared(tested, "A calibration has no causes.")
+    elif dressed[0] != dressed[1]:
+        tested = cause_changes.not_compared(tested, "Causes are not compared across twirls.")
+    else:
+        tested = cause_changes.with_causes(tested, table[["context_a", "context_b"]], *results)
+    return _in_order(tested, table.listed.to_numpy())
 
 
 def _warn_of_fit(result: ResultData, side: str) -> None:
@@ -147,7 +155,9 @@ def _run_tables(a: ResultData, b: ResultData) -> tuple[pd.DataFrame, pd.DataFram
         apart = each.isin(shared) & ~each.isin(matched) & (table.gate != channel_types.CROSSTALK)
         if not apart.any():
             return table
-        means = totals.pooled(table[apart]).assign(context=_MEAN, key=_MEAN, listed=True)
+        means = totals.pooled(table[apart]).assign(
+            context=cause_changes.MEAN, key=cause_changes.MEAN, listed=True
+        )
         return pd.concat([means, table[~apart]], ignore_index=True)
 
     return with_means(first), with_means(second)
@@ -255,11 +265,17 @@ def _tested(table: pd.DataFrame, expected: np.ndarray, margin: np.ndarray) -> pd
         "better": significant,
     }
     status = np.select(list(cases.values()), list(cases), "no change")
-    result = table[[*_GATE, "context", "error_rate_a", "error_rate_b"]].assign(
+    return table[[*_GATE, "context", "error_rate_a", "error_rate_b"]].assign(
         change=change, std_error=error, p_value=p_value, significant=significant, status=status
     )
-    section = np.maximum(pd.Index(_STATUSES).get_indexer(status), 1)
-    order = np.lexsort([np.where(significant, -np.abs(change), p_value), section])
-    shown = (table.listed.to_numpy() | significant)[order]
-    texts = dict.fromkeys([*_GATE, "context", "status"], str)
-    return result.iloc[order[shown]].astype(texts).reset_index(drop=True)
+
+
+def _in_order(table: pd.DataFrame, listed: np.ndarray) -> pd.DataFrame:
+    """Puts first the changed totals, and then the gates of which only a cause or an angle did."""
+    section = np.maximum(pd.Index(_STATUSES).get_indexer(table.status), 1)
+    significant = table.significant.to_numpy()
+    quiet = ~significant & ((table.cause == "") & (table.angle == "")).to_numpy()
+    order = np.lexsort([np.where(significant, -table.change.abs(), table.p_value), quiet, section])
+    shown = (listed | ~quiet)[order]
+    texts = dict.fromkeys([*_GATE, "context", "status", "cause", "angle", "note"], str)
+    return table.iloc[order[shown]].astype(texts).reset_index(drop=True)

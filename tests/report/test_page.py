@@ -80,6 +80,7 @@ def test_it_opens_with_what_to_do():
     assert [attrs["alt"] for attrs in found.all("img")] == [
         "CZ error (%)",
         "One-qubit gate error (%)",
+        "Idle error (%)",
         "Readout error (%)",
         "Correlated errors (%)",
         "Integrated histogram of error rates",

@@ -4,7 +4,7 @@ const FIRST_LINES = 300;
 // Numbers within text count as numbers, so that q2_1 comes before q10_1.
 const collator = new Intl.Collator("en", { numeric: true });
 // A filter matches whole words, so that q1_1 does not bring q1_10 with it.
-const wordsOf = (text) => text.toLowerCase().split(/[\s,()*]+/).filter(Boolean);
+const wordsOf = (text) => text.toLowerCase().split(/[\s,()*:;]+|\.(?!\d)/).filter(Boolean);
 
 function sortLines(lines, heading) {
   const numeric = heading.classList.contains("n");

@@ -1,0 +1,124 @@
+"""The report's pictures."""
+
+from __future__ import annotations
+
+import base64
+import dataclasses
+import functools
+import io
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from aces_cirq._display import canvas, cause_plots, formatting, maps, plots, quantities
+from aces_cirq._display.chip import Chip
+from aces_cirq._model import channel_types
+from aces_cirq._tables import gate_search
+from aces_cirq._tables.result_data import ResultData, device_in, type_of
+
+_DPI, _CSS_DPI = 150, 96
+
+_CAUSE_MAPS = {
+    "leakage": "The chance that each {gate} takes a qubit out of its two levels.",
+    "swap": "The unwanted swap angle of each {gate}.",
+    "phase": "The error in the conditional phase of each {gate}.",
+    "z_first": "The Z phase that each {gate} leaves on its first qubit.",
+    "z_second": "The Z phase that each {gate} leaves on its second qubit.",
+}
+_OTHER_ANGLE_MAPS = {
+    ("IDLE", "z"): "The Z phase that each qubit gains while it idles.",
+    (channel_types.CROSSTALK, "phase"): "The ZZ phase of each coupler while no gate drives it.",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Picture:
+    """A plot as a data address, with its width in CSS pixels."""
+
+    source: str
+    width: int
+    title: str
+    caption: str
+
+
+def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Picture]:
+    """Yields the maps of the `ranked` gates' totals, and of correlations."""
+    present, size = set(gates.gate), Chip(device_in(result)).figure_size
+    captions = {
+        **{name: f"The total error of each {name}." for name in formatting.two_qubit_gates(result)},
+        channel_types.ONE_QUBIT: "The mean error of each qubit's one-qubit gates.",
+        "IDLE": "The error of each qubit while it waits for the others' gates.",
+        channel_types.MEASURE: "The chance that readout flips each qubit's bit.",
+    }
+    if (gates.kind == formatting.ONE_QUBIT).any():
+        present.add(channel_types.ONE_QUBIT)
+    for gate, caption in captions.items():
+        if gate in present:
+            draw = functools.partial(maps.heatmap, result, gate, quantities.TOTAL)
+            yield _picture(draw, size, caption)
+    if result.correlations.significant.any():
+        caption = "Each significant correlation, with its largest Pauli."
+        yield _picture(functools.partial(maps.crosstalk, result), size, caption)
+
+
+def cause_maps(result: ResultData) -> Iterator[Picture]:
+    """Yields the maps of leakage and of angles, where any was measured."""
+    causes, angles = result.causes.dropna(subset="rate"), result.angles.dropna(subset="value")
+    measured = {*zip(causes.gate, causes.cause, strict=True)}
+    measured |= {*zip(angles.gate, angles.angle, strict=True)}
+    captions = {
+        (gate, name): caption.format(gate=gate)
+        for gate in formatting.two_qubit_gates(result)
+        for name, caption in _CAUSE_MAPS.items()
+    }
+    size = Chip(device_in(result)).figure_size
+    for key, caption in (captions | _OTHER_ANGLE_MAPS).items():
+        if key in measured:
+            yield _picture(functools.partial(maps.heatmap, result, *key), size, caption)
+
+
+def cause_bars(result: ResultData) -> Iterator[Picture]:
+    """Yields the causes of the worst two-qubit gates, and of the worst one-qubit gates."""
+    for gate in [*formatting.two_qubit_gates(result), channel_types.ONE_QUBIT]:
+        if bars := len(cause_plots.worst_with_causes(result, gate)):
+            caption = "The worst gates, cause by cause. The dot is the total, with its error bar."
+            draw = functools.partial(cause_plots.bars, result, gate)
+            yield _picture(draw, cause_plots.size(bars), caption)
+
+
+def charts(result: ResultData, worst: list[Any]) -> Iterator[Picture]:
+    """Yields the charts of the whole chip, and of one of its `worst` gates."""
+    yield _picture(
+        functools.partial(plots.histogram, result),
+        canvas.SIZE,
+        "A steep curve means uniform gates. A tail at the top right is a few bad ones.",
+    )
+    yield _picture(
+        functools.partial(plots.residuals, result),
+        canvas.SIZE,
+        "If the model fits, the bars lie along the curve or under it. Bars far outside are "
+        "estimates that it cannot explain.",
+    )
+    worst = [row for row in worst if type_of(result, row.gate).is_gate]
+    for row in ([row for row in worst if row.stands_out] or worst)[:1]:
+        is_split = gate_search.rows_of(result.pauli_errors, row).probability.notna().all()
+        for draw, caption in [
+            *[(plots.pauli_errors, "One of the worst gates, Pauli by Pauli.")] * bool(is_split),
+            (plots.decay, "The data behind it. The points should lie on the ends of the curves."),
+        ]:
+            bound = functools.partial(draw, result, row.gate, row.qubits, row.context)
+            yield _picture(bound, canvas.SIZE, caption)
+
+
+def _picture(draw: Callable[[Axes], Axes], size: tuple[float, float], caption: str) -> Picture:
+    """Draws on a bare figure, so that pyplot, its backend and the user's style play no part."""
+    with style.context("default"):
+        figure, file = Figure(size, _DPI, layout="compressed"), io.BytesIO()
+        ax = draw(figure.subplots())
+        figure.savefig(file, format="png", metadata={"Software": None})
+    source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+    return Picture(source, round(size[0] * _CSS_DPI), ax.get_title("left"), caption)
