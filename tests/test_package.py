@@ -106,5 +106,5 @@ def test_public_classes_show_no_inner_names():
     }
     assert {name for name in dir(design.layout) if name[0] != "_"} == {
         *("couplers", "durations_ns", "from_device", "groups", "layers", "name", "qubits"),
-        *("subset", "to_toml", "two_qubit_gates"),
+        *("from_circuit", "subset", "to_toml", "two_qubit_gates"),
     }

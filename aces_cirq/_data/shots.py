@@ -19,7 +19,7 @@ class Twirls:
     Attributes:
         gates: (carriers, twirls) the one-qubit gates that run, by moment and then by qubit.
         signs: (qubits, twirls) 1 where a qubit is prepared in the -1 eigenstate.
-        flips: (qubits, twirls) 1 where a measured bit is the opposite of the plain circuit's.
+        flips: (bits, twirls) 1 where a measured bit is the opposite of the plain circuit's.
     """
 
     gates: np.ndarray
@@ -36,7 +36,8 @@ class Shots:
 
     Attributes:
         setting: its number.
-        bits: (twirls, qubits, bytes) the measured bits, eight outcomes to a byte, lowest first.
+        bits: (twirls, bits, bytes) the measured bits, eight outcomes to a byte, lowest first. Those
+            of the qubits' final readout come first, and then any records from mid-circuit.
         repetitions: the shots of each twirl.
         source: where and when they were taken.
         twirls: all of the setting's twirls, or None for a circuit that ran as it stands.

@@ -56,9 +56,10 @@ class Tally:
         self._sources[shots.setting, shots.part, shots.first_twirl] = shots.source
         if not len(which):
             return
-        outputs, total = flows.outputs[which], 1 if twirls is None else len(twirls)
+        outputs, total = flows.bits[which], 1 if twirls is None else len(twirls)
         odd = shots.odd_parities(outputs)
-        self._watch.add(shots, odd)
+        if self._experiment.circuits.is_unitary[flows.circuit[which[0]]]:
+            self._watch.add(shots, odd)
         expect_odd = shots.expected_odd(outputs, flows.negative[which])
         empty = _Count(np.zeros((len(which), total), dtype=np.int64))
         part = self._parts.setdefault((shots.setting, shots.part), empty)

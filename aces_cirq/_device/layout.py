@@ -28,6 +28,7 @@ from aces_cirq._util.limits import MAX_QUBITS
 
 if TYPE_CHECKING:
     import cirq
+    import stim
 
     Qubits = Iterable[cirq.Qid | str]
 
@@ -38,8 +39,8 @@ _CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff]")
 class Layout:
     """The qubits of a device, the pairs that can interact, and the gates that they run.
 
-    A layout cannot be changed. Get one from `load_layout` or `Layout.from_device`, and cut it
-    down with `subset`.
+    A layout cannot be changed. Get one from `load_layout`, `Layout.from_device` or
+    `Layout.from_circuit`, and cut it down with `subset`.
     """
 
     _device: Device
@@ -124,6 +125,21 @@ class Layout:
                 line, or runs none of CZ, CX, ISWAP and the square root of ISWAP.
         """
         return cls(**describe_device(device))
+
+    @classmethod
+    def from_circuit(cls, circuit: cirq.AbstractCircuit | stim.Circuit) -> Layout:
+        """Returns the layout of the qubits, couplers and two-qubit gates that a circuit uses.
+
+        Args:
+            circuit: Cirq's or Stim's. Its qubits keep their coordinates, even where coupled ones
+                lie on diagonals. If any lies at a half, as in a colour code, all are doubled.
+
+        Raises:
+            LayoutError: A qubit is not on a grid or a line, or a gate is no Clifford.
+        """
+        from aces_cirq._device.layout_circuit import describe_circuit
+
+        return cls(**describe_circuit(circuit))
 
     @property
     def name(self) -> str:

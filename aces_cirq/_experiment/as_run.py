@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 from collections.abc import Callable
 
@@ -16,6 +17,14 @@ from aces_cirq._pauli import algebra
 # For each letter, a gate that takes Z to it and a gate that takes it to Z.
 _PREPARE = ("I", "SQRT_Y", "SQRT_X_DAG", "I")
 _MEASURE = ("I", "SQRT_Y_DAG", "SQRT_X", "I")
+
+
+class Demand(enum.IntFlag):
+    """What not every sampler can do in mid-circuit. The least usual has the highest value."""
+
+    WAIT = enum.auto()
+    RESET = enum.auto()
+    MEASURE = enum.auto()
 
 
 class AsRun:
@@ -44,6 +53,20 @@ class AsRun:
         """The number of one-qubit gates that carry the twirl, in each setting."""
         ends = 2 * self.experiment.device.num_qubits
         return ends + self.summed(lambda moment: int(moment.carriers.sum()))
+
+    @functools.cached_property
+    def num_bits(self) -> np.ndarray:
+        """The bits of one shot of each setting: one for each qubit, and then its records."""
+        circuits = self.experiment.circuits
+        return circuits.num_qubits + circuits.num_records[self.experiment.settings.circuit]
+
+    @functools.cached_property
+    def demands(self) -> np.ndarray:
+        """What each setting needs of a sampler beyond gates, as a sum of `Demand`s."""
+        circuits = self.experiment.circuits
+        each = np.array([*map(_demands, circuits.moments)], int)
+        sums = np.array([np.bitwise_or.reduce(each[sequence]) for sequence in circuits.sequences])
+        return sums[self.experiment.settings.circuit]
 
     @functools.cached_property
     def durations_ns(self) -> np.ndarray:
@@ -76,6 +99,11 @@ def tilts_z(moment: Moment) -> np.ndarray:
     """Whether each qubit's one-qubit gate takes Z to X or Y, which no Pauli of a twirl changes."""
     z_on_first = 4 * algebra.Z
     return moment.table.image[moment.operation, z_on_first] != z_on_first
+
+
+def _demands(moment: Moment) -> int:
+    has = moment.wait_ns, moment.resetting.any(), moment.measuring.any()
+    return sum(demand for demand, needed in zip(Demand, has, strict=True) if needed)
 
 
 def _outline(moment: Moment) -> bytes:

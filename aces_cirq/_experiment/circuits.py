@@ -208,8 +208,6 @@ class Circuits:
 
 def check_runnable(circuits: Circuits) -> None:
     """Refuses circuits that were run by another tool, and leave no room for a twirl."""
-    if circuits.has_windows.any():
-        raise DesignError("A design that measures, resets or waits can only be simulated so far.")
     if circuits.twirl == UNTWIRLED:
         raise DesignError(
             "This design only describes another tool's circuits, which were not twirled. Build one "

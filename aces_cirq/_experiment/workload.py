@@ -86,7 +86,7 @@ class Workload:
     @classmethod
     def cut(cls, as_run: AsRun, twirls: np.ndarray, repetitions: np.ndarray) -> Workload:
         """Cuts given twirls and repetitions of each setting into jobs."""
-        most_shots = min(MAX_JOB_SHOTS, _MAX_JOB_BITS // as_run.experiment.device.num_qubits)
+        most_shots = min(MAX_JOB_SHOTS, _MAX_JOB_BITS // int(as_run.num_bits.max()))
         longest = _twirls_that_fit(as_run)
         width = np.minimum(longest, np.minimum(twirls, most_shots))
         chunks, parts = -(-twirls // width), -(-repetitions // (most_shots // width))
@@ -191,4 +191,5 @@ def _twirls_that_fit(as_run: AsRun) -> np.ndarray:
 def _native_gates(moment: Moment) -> int:
     """Counts the gates of the device that run those operations which carry no twirl."""
     numbers, counts = np.unique(moment.operation[~moment.carriers], return_counts=True)
-    return sum(len(moment.table[k].native) * int(n) for k, n in zip(numbers, counts, strict=True))
+    gates = sum(len(moment.table[k].native) * int(n) for k, n in zip(numbers, counts, strict=True))
+    return gates + (int(moment.waiting.sum()) if moment.wait_ns else 0)

@@ -4,6 +4,7 @@ In a block of twirls each sign follows a Walsh function, as `_data/twirl_scatter
 readout adds to a twirl's mean a term that follows one flip, or a product of flips, so it sums to
 zero over the block unless their vectors do. Every flip's vector has a top bit that no preparation
 sign's has, which settles all odd products, and qubits that are read together get different ones.
+So do a qubit's successive records in mid-circuit, which count on from the vector of its readout.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from __future__ import annotations
 import functools
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from aces_cirq._data.twirl_scatter import blocks
@@ -18,6 +20,7 @@ from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._pauli import batch
 
 _MOST_COLOURS = 64
+_NONE = np.zeros(0, int)
 
 
 class Balancer:
@@ -27,18 +30,25 @@ class Balancer:
         self._experiment = experiment
         self._colours = functools.cache(self._colour)
 
-    def draw(self, twirls: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the preparation signs and the readout flips, each as (qubits, twirls) bits."""
-        parts = []
+    def draw(
+        self, twirls: int, rng: np.random.Generator, recorded: np.ndarray = _NONE
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the preparation signs and the readout flips, each with one twirl a column.
+
+        The flips of the records, whose qubits are `recorded`, follow those of the qubits.
+        """
+        parts, n = [], self._experiment.device.num_qubits
+        later = pd.Series(recorded).groupby(recorded).cumcount(ascending=False).to_numpy()
         for block in blocks(twirls):
             size = block.stop - block.start
             top = size // 2
-            vectors = np.stack([1 + self._colours(max(top - 1, 1)), top + self._colours(top)])
+            flips = np.append(self._colours(top), (self._colours(top)[recorded] + 1 + later) % top)
+            vectors = np.append(1 + self._colours(max(top - 1, 1)), top + flips)
             vectors = _invertible_map(size, rng)[vectors]
             bits = np.bitwise_count(vectors[..., None] & np.arange(size)) % 2
             # The offsets make each twirl uniformly random on its own, and so the mean unbiased.
             parts.append(bits ^ rng.integers(2, size=(*vectors.shape, 1), dtype=np.uint8))
-        signs, flips = np.concatenate(parts, axis=2)
+        signs, flips = np.split(np.hstack(parts), [n])
         return signs, flips
 
     @functools.cached_property
@@ -48,7 +58,7 @@ class Balancer:
         couplers, n = self._experiment.device.couplers, read.shape[1]
         coupled = sparse.csr_array((np.ones(len(couplers)), tuple(couplers.T)), shape=(n, n))
         coupled = coupled + coupled.T
-        light = batch.Paulis(read.multiply(1 / read.sum(axis=1)[:, None] ** 2))
+        light = batch.Paulis(read.multiply(1 / np.maximum(read.sum(axis=1), 1)[:, None] ** 2))
         return sparse.csr_array(read.T @ light + coupled + 1e-3 * (coupled @ coupled))
 
     def _colour(self, count: int) -> np.ndarray:

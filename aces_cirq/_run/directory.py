@@ -61,7 +61,8 @@ class RunDirectory:
             self.twirler.num_carriers[setting],
             self.twirler.experiment.circuits.num_qubits,
         )
-        shapes = {"gates": (carriers, count), "signs": (n, count), "flips": (n, count)}
+        bits = self.twirler.num_bits[setting]
+        shapes = {"gates": (carriers, count), "signs": (n, count), "flips": (bits, count)}
         try:
             arrays = _read_arrays(file, self._twirls_key(setting), shapes)
             twirls = Twirls(*(arrays[name] for name in shapes))
@@ -91,7 +92,7 @@ class RunDirectory:
 
     def shots(self, job: Job, twirls: Sequence[Twirls]) -> list[Shots]:
         """Reads the shots of each of a job's pieces, given the twirls of its setting."""
-        file, n = self._shots_file(job), self.twirler.experiment.circuits.num_qubits
+        file, n = self._shots_file(job), self.twirler.num_bits[job.settings[0]]
         try:
             shape = job.circuits, n, -(-job.repetitions // 8)
             arrays = _read_arrays(file, self.schedule.key(job), {"bits": shape})

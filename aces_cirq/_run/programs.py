@@ -16,7 +16,7 @@ from aces_cirq._device.device import Device
 from aces_cirq._device.operations import one_qubit_tableaus
 from aces_cirq._experiment.as_run import AsRun, tilts_z
 from aces_cirq._experiment.moments import Moment
-from aces_cirq._experiment.to_cirq import cirq_gate
+from aces_cirq._experiment.to_cirq import cirq_gate, window_operations
 from aces_cirq._run.schedule import Job
 
 _VALUES = np.array([-0.5, 0.0, 0.5, 1.0], dtype=object)
@@ -92,6 +92,18 @@ class Points:
         return cirq.Zip(*map(cirq.Points, self.names, map(tuple, values)))
 
 
+def record_keys(moments: Sequence[Moment], key: str) -> dict[int, str]:
+    """Returns the key of each moment that measures, by its position, given the final readout's.
+
+    Moments that measure the same qubits repeat one key.
+    """
+    sets = {
+        k: m.measuring.tobytes() for k, m in enumerate(moments) if m.window and m.measuring.any()
+    }
+    distinct = list(dict.fromkeys(sets.values()))
+    return {position: f"{key}_m{distinct.index(qubits)}" for position, qubits in sets.items()}
+
+
 def job_template(as_run: AsRun, job: Job) -> Template:
     """Returns the template that a job's settings share."""
     return Template.of([as_run.moments(setting) for setting in job.settings])
@@ -124,7 +136,7 @@ class Programs:
     """Builds the circuits of one device. Making a symbol is slow, so jobs share operations."""
 
     def __init__(self, device: Device) -> None:
-        self._qubits = device.qubits
+        self._device, self._qubits = device, device.qubits
         self._symbolic = functools.lru_cache(_CACHED_OPERATIONS)(self._symbolic_operation)
         self._native = functools.lru_cache(256)(self._native_operations)
         self._fixed = [_phased_xz(*form) for form in exponents().tolist()]
@@ -155,9 +167,11 @@ class Programs:
     def _circuit(
         self, moments: list[Moment], one_qubit: list[list[cirq.Operation]], key: str
     ) -> cirq.Circuit:
-        result = []
-        for moment, operations in zip(moments, one_qubit, strict=True):
+        result, keys = [], record_keys(moments, key)
+        for position, (moment, operations) in enumerate(zip(moments, one_qubit, strict=True)):
             first, *later = self._native(moment) or [[]]
+            if moment.window or moment.wait_ns:
+                first = first + window_operations(moment, self._device, keys.get(position, ""))
             result += [cirq.Moment.from_ops(*each) for each in ([*operations, *first], *later)]
         return cirq.Circuit.from_moments(*result, cirq.Moment(cirq.measure(*self._qubits, key=key)))
 
@@ -169,7 +183,8 @@ class Programs:
     def _native_operations(self, moment: Moment) -> list[list[cirq.Operation]]:
         """Returns the gates that carry no twirl, as one list for each native moment."""
         sequences = []
-        for first in np.flatnonzero(~moment.carriers & ~moment.waiting).tolist():
+        others = moment.carriers | moment.waiting | moment.measuring | moment.resetting
+        for first in np.flatnonzero(~others).tolist():
             entry, qubits = moment.table[moment.operation[first]], (first, moment.partner[first])
             parts = [
                 self._fixed[moment.table.number(name)] if entry.size == 1 else cirq_gate(name)

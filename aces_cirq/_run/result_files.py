@@ -42,9 +42,9 @@ def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, list[Sh
                     f"a result has no measurement key of this run, such as {example}"
                 )
             twirls = [*map(store.twirls, job.settings)]
-            num_qubits = store.twirler.experiment.device.num_qubits
-            points = Points.of(job_template(store.twirler, job), twirled_gates(job, twirls))
-            bits = results.from_sweep(own, job, points, schedule.key(job), num_qubits)
+            template = job_template(store.twirler, job)
+            points = Points.of(template, twirled_gates(job, twirls))
+            bits = results.from_sweep(own, job, points, schedule.key(job), template.moments)
             yield job, schedule.shots_of(job, bits, twirls, Source(job_id=results.job_ids(own)))
     except results.BadResults as problem:
         raise DataError(

@@ -10,13 +10,18 @@ import cirq
 import numpy as np
 
 from aces_cirq._data.shots import pack_bits
-from aces_cirq._run.programs import Points
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._run.programs import Points, record_keys
 from aces_cirq._run.schedule import Job
 from aces_cirq._util.errors import first_few
 
 
 class BadResults(Exception):
     """The results cannot be used. The caller names the job and gives the remedy."""
+
+
+class BadRecords(BadResults):
+    """The final readout is there, but not every measurement in mid-circuit."""
 
 
 def flatten(returned: object) -> list[cirq.Result]:
@@ -44,14 +49,16 @@ def job_ids(results: list[cirq.Result]) -> str:
 
 
 def from_sweep(
-    results: list[cirq.Result], job: Job, points: Points, key: str, num_qubits: int
+    results: list[cirq.Result], job: Job, points: Points, key: str, moments: list[Moment]
 ) -> np.ndarray:
-    """Returns a sweep's shots as (twirls, qubits, bytes), with eight shots in a byte.
+    """Returns a sweep's shots as (twirls, bits, bytes), with eight shots in a byte.
+
+    The bits are those of the qubits, and then the records of the `moments` that ran.
 
     Results are matched to twirls by their parameters. If none has any, they are taken in order.
     """
     _check_count(results, job)
-    packed = np.stack([_packed(result, job, key, num_qubits) for result in results])
+    packed = np.stack([_packed(result, job, key, moments) for result in results])
     if not any(result.params.param_dict for result in results):
         return packed
     # Twirls with equal parameters are the same circuit, so either may take either result.
@@ -70,14 +77,14 @@ def from_sweep(
 
 
 def from_batch(
-    results: list[cirq.Result], job: Job, keys: list[str], num_qubits: int
+    results: list[cirq.Result], job: Job, keys: list[str], moments: list[Moment]
 ) -> np.ndarray:
     """Does the same for one circuit a twirl, each of which has a measurement key of its own."""
     _check_count(results, job)
     by_key = {key: result for result in results for key in records_of(result)}
     if lost := [key for key in keys if key not in by_key]:
         raise BadResults(f"no result has the measurement key {first_few(map(repr, lost), 3)}")
-    return np.stack([_packed(by_key[key], job, key, num_qubits) for key in keys])
+    return np.stack([_packed(by_key[key], job, key, moments) for key in keys])
 
 
 def _check_count(results: list[cirq.Result], job: Job) -> None:
@@ -105,23 +112,39 @@ def _parameters(result: cirq.Result, lookup: operator.itemgetter) -> np.ndarray:
         raise BadResults("a result has a parameter that is not a number") from None
 
 
-def _packed(result: cirq.Result, job: Job, key: str, num_qubits: int) -> np.ndarray:
-    records = records_of(result)
+def _packed(result: cirq.Result, job: Job, key: str, moments: list[Moment]) -> np.ndarray:
+    records, keys = records_of(result), record_keys(moments, key)
+    parts = [_bits(records, key, job, 1, len(moments[0].operation))[:, 0]]
+    in_turn = {}
+    for position, own in keys.items():
+        if own not in in_turn:
+            shape = list(keys.values()).count(own), int(moments[position].measuring.sum())
+            try:
+                in_turn[own] = iter(_bits(records, own, job, *shape).swapaxes(0, 1))
+            except BadResults as problem:
+                raise BadRecords(str(problem)) from None
+        parts.append(next(in_turn[own]))
+    return np.concatenate([*map(pack_bits, parts)])
+
+
+def _bits(records: dict[str, np.ndarray], key: str, job: Job, times: int, size: int) -> np.ndarray:
+    """Returns (shots, times, size): one key's measurements of so many qubits."""
     if key not in records:
         found = first_few(map(repr, records), 3) or "none"
         raise BadResults(f"a result lacks the measurement key {key!r}; it has {found}")
     bits = records[key]
     if bits.dtype.kind == "V":
         raise BadResults("a result holds raw bytes, not 0 or 1")
-    if bits.ndim != 3 or bits.shape[1] != 1:
-        raise BadResults(f"a result has records of shape {bits.shape}, not one measurement a shot")
-    if bits.shape[2] != num_qubits:
-        raise BadResults(f"a result has {bits.shape[2]:,} bits a shot, for {num_qubits:,} qubits")
+    if bits.ndim != 3 or bits.shape[1] != times:
+        wanted = "one measurement" if times == 1 else f"{times:,} measurements"
+        raise BadResults(f"a result has records of shape {bits.shape}, not {wanted} a shot")
+    if bits.shape[2] != size:
+        raise BadResults(f"a result has {bits.shape[2]:,} bits a shot, for {size:,} qubits")
     if len(bits) < job.repetitions:
         raise BadResults(f"a result has {len(bits):,} repetitions, not {job.repetitions:,}")
     # Some services round repetitions up. The twirls must weigh the same, so the extra ones go.
-    bits = bits[: job.repetitions, 0]
+    bits = bits[: job.repetitions]
     ones = bits == 1
     if bits.dtype != bool and (wrong := ~ones & (bits != 0)).any():
         raise BadResults(f"a result holds the value {bits[wrong].tolist()[0]!r}, not 0 or 1")
-    return pack_bits(ones)
+    return ones

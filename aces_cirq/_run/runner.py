@@ -13,6 +13,7 @@ from aces_cirq._data.provenance import now
 from aces_cirq._data.shots import Shots, Twirls
 from aces_cirq._run import results, samplers
 from aces_cirq._run.engine_limits import remedy_for_refusal
+from aces_cirq._run.mid_circuit import explain_mid_circuit
 from aces_cirq._run.programs import Points, Programs, job_template, twirled_gates
 from aces_cirq._run.schedule import Job, Schedule
 from aces_cirq._run.twirl import Twirler
@@ -38,7 +39,7 @@ class Runner:
         self._sampler, self._twirler, self._schedule = sampler, twirler, schedule
         self._twirls, self._remedy = twirls, remedy
         self._programs = Programs(twirler.experiment.device)
-        self._num_qubits = twirler.experiment.circuits.num_qubits
+        self._shown = 0  # The `demands` that the sampler has met.
         # Quantum Engine takes symbols, so an error from it has some other cause.
         self._takes_symbols = True if samplers.kind_of(sampler) == "device" else None
         self._source = samplers.source_of(sampler)
@@ -56,7 +57,7 @@ class Runner:
         window = samplers.window_of(self._sampler)
         for done, job in enumerate(jobs):
             # Until a job has shown that the sampler takes symbols, it gets one at a time.
-            if window > 1 and self._takes_symbols:
+            if window > 1 and self._takes_symbols and (done or not self._untried(job)):
                 Window(send_and_keep, finish_on_failure, self._remedy).run(jobs[done:], window)
                 return
             twirls, started = [*map(self._twirls, job.settings)], now()
@@ -82,11 +83,18 @@ class Runner:
     def _shots(
         self, job: Job, twirls: list[Twirls], bits: np.ndarray, job_id: str, started: str
     ) -> list[Shots]:
+        self._shown |= self._untried(job)
         source = dataclasses.replace(self._source, job_id=job_id, started=started, finished=now())
         return self._schedule.shots_of(job, bits, twirls, source)
 
+    def _untried(self, job: Job) -> int:
+        """Returns those of a job's `demands` that the sampler has not yet met."""
+        return int(self._twirler.demands[job.settings[0]]) & ~self._shown
+
     def _explain(self, job: Job, error: BaseException) -> None:
         """Raises a better error if there is one, and otherwise adds a note to this one."""
+        if untried := self._untried(job):
+            explain_mid_circuit(job, untried, error)
         if isinstance(error, results.BadResults):
             raise DataError(
                 f"The sampler's results for {job} cannot be used: {error}. Check the sampler. "
@@ -120,7 +128,7 @@ class Runner:
 
         def read(returned: object) -> tuple[np.ndarray, str]:
             found = results.flatten(returned)
-            bits = results.from_sweep(found, job, points, key, self._num_qubits)
+            bits = results.from_sweep(found, job, points, key, template.moments)
             return bits, results.job_ids(found)
 
         return self._programs.symbolic(template, key), points.sweep(), read
@@ -133,7 +141,7 @@ class Runner:
             for twirled, key in zip(twirled_gates(job, twirls).T, keys, strict=True)
         ]
         found = results.flatten(self._sampler.run_batch(circuits, repetitions=job.repetitions))
-        return results.from_batch(found, job, keys, self._num_qubits), results.job_ids(found)
+        return results.from_batch(found, job, keys, moments), results.job_ids(found)
 
 
 def _may_refuse_symbols(error: Exception) -> bool:

@@ -149,14 +149,20 @@ def schedule_run(
     seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
     seed = whole_number("seed", seed)
     sent = Workload.of_budget(twirler, shots, twirls)
-    jobs, most = ordered_jobs(sent, seed), int(sent.twirls.max())
+    jobs, most = ordered_jobs(sent, seed, twirler.demands), int(sent.twirls.max())
     if equations.rank_message:
         warn(equations.rank_message)
     return twirler, Schedule(equations.experiment.fingerprint, shots, most, seed, jobs)
 
 
-def ordered_jobs(workload: Workload, seed: int) -> tuple[Job, ...]:
-    """Shuffles the batches, such that each family's are spread evenly over the run."""
+def ordered_jobs(
+    workload: Workload, seed: int, demands: np.ndarray | None = None
+) -> tuple[Job, ...]:
+    """Shuffles the batches, such that each family's are spread evenly over the run.
+
+    One with the highest of the settings' `demands` goes first, so that a sampler which cannot
+    measure in mid-circuit says so before any time is spent.
+    """
     if (count := workload.jobs) > MAX_JOBS:
         raise DesignError(
             f"The run has {count:,} jobs, over the limit of {MAX_JOBS:,}. Ask for fewer shots or "
@@ -166,9 +172,10 @@ def ordered_jobs(workload: Workload, seed: int) -> tuple[Job, ...]:
     batches = [batch for family in workload.families for batch in family]
     # Of n batches, one falls at random in each nth of the run.
     times = [(rng.permutation(n) + rng.random(n)) / n for n in map(len, workload.families)]
-    sweeps = itertools.chain.from_iterable(
-        _sweeps(batches[k], workload, rng) for k in np.argsort(np.concatenate(times))
-    )
+    order = [batches[k] for k in np.argsort(np.concatenate(times))]
+    if demands is not None:
+        order.insert(0, order.pop(int(np.argmax([demands[each.settings[0]] for each in order]))))
+    sweeps = itertools.chain.from_iterable(_sweeps(batch, workload, rng) for batch in order)
     digits = max(len(str(count - 1)), 4)
     return tuple(Job(f"job{k:0{digits}}", *sweep) for k, sweep in enumerate(sweeps))
 

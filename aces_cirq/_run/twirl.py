@@ -2,7 +2,8 @@
 
 Each one-qubit gate undoes the frame that reaches it and leaves a fresh random one. Two-qubit gates
 and idle qubits pass the frame on. A twirl therefore equals its plain circuit followed by the last
-frame, whose only effect is to flip known bits.
+frame, whose only effect is to flip known bits. A measurement in mid-circuit passes the frame on
+too, which flips its record in a known way, and a reset erases it.
 """
 
 from __future__ import annotations
@@ -12,8 +13,9 @@ import numpy as np
 from aces_cirq._data.shots import Twirls
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.moments import stages_of
+from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._pauli import algebra
+from aces_cirq._pauli.stages import Stages
 from aces_cirq._run.balance import Balancer
 
 _ANTICOMMUTING = np.array([0, algebra.Z, algebra.Z, algebra.X], dtype=np.uint8)
@@ -30,22 +32,61 @@ class Twirler(AsRun):
         """Returns a setting's twirls, from a random stream of its own."""
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, setting)))
         moments = self.moments(setting)
-        signs, flips = self._balancer.draw(twirls, rng)
+        circuit, n = self.experiment.settings.circuit[setting], self.experiment.device.num_qubits
+        recorded = self.experiment.circuits.recorded_qubits(circuit)
+        signs, flips = self._balancer.draw(twirls, rng, recorded)
         # Of the first and the last frame, the part that shows is balanced and the rest is random.
         basis = self.experiment.settings.prepare[setting].astype(np.uint8)[:, None]
         unseen = rng.integers(2, size=(2, *signs.shape), dtype=np.uint8)
         ends = {
             0: signs * _ANTICOMMUTING[basis] ^ unseen[0] * basis,
-            len(moments) - 1: flips * algebra.X ^ unseen[1] * algebra.Z,
+            len(moments) - 1: flips[:n] * algebra.X ^ unseen[1] * algebra.Z,
         }
         stages, frame, gates = stages_of(moments), np.zeros_like(signs), []
+        deciding, records = _deciding_gates(moments, stages) if len(recorded) else {}, []
         for position, moment in enumerate(moments):
             frame = stages.apply_dense(position, frame)
+            if moment.window:
+                records.append(_anticommute(frame[moment.measuring], algebra.Z))
+                frame[moment.resetting] = 0
             carriers = np.flatnonzero(moment.carriers)
             fresh = ends.get(position)
             if fresh is None:
                 fresh = rng.integers(4, size=(len(carriers), twirls), dtype=np.uint8)
+            if position in deciding:
+                qubits, letters, record = deciding[position]
+                rows = np.searchsorted(carriers, qubits)
+                # At the preparation, only the part of the frame that does not show may change.
+                change = _ANTICOMMUTING[letters] if position else basis[qubits]
+                fresh[rows] ^= change * (_anticommute(fresh[rows], letters) ^ flips[n + record])
             # The two low bits of a gate's number are the Pauli that follows it.
             gates.append(moment.operation[carriers, None] ^ frame[carriers] ^ fresh)
             frame[carriers] = fresh
-        return Twirls(np.concatenate(gates), signs, flips)
+        return Twirls(np.concatenate(gates), signs, np.vstack([flips[:n], *records]))
+
+
+def _anticommute(frame: np.ndarray, letters: np.ndarray | int) -> np.ndarray:
+    return ((frame != 0) & (frame != letters)).astype(np.uint8)
+
+
+def _deciding_gates(moments: list[Moment], stages: Stages) -> dict[int, tuple[np.ndarray, ...]]:
+    """Finds the last carrier before each measurement, whose frame decides if the record is flipped.
+
+    Returns:
+        For the position of such carriers: their qubits, a column of the letters that will be
+        measured, and the numbers of the records.
+    """
+    letters, record = (
+        np.zeros((len(moments[0].operation), 1), np.uint8),
+        np.zeros_like(moments[0].partner),
+    )
+    found: dict[int, tuple[np.ndarray, ...]] = {}
+    left = sum(int(moment.measuring.sum()) for moment in moments)
+    for position, moment in reversed(list(enumerate(moments))):
+        if len(qubits := np.flatnonzero(moment.carriers & (letters[:, 0] > 0))):
+            found[position] = qubits, letters[qubits], record[qubits]
+            letters[qubits] = 0
+        letters = stages.backwards.apply_dense(position, letters)
+        left -= (count := int(moment.measuring.sum()))
+        letters[moment.measuring], record[moment.measuring] = algebra.Z, left + np.arange(count)
+    return found

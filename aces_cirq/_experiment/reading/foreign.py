@@ -11,6 +11,7 @@ import cirq
 import stim
 
 from aces_cirq._device import two_qubit_gates
+from aces_cirq._device.layout_circuit import cirq_operations, stim_instructions
 from aces_cirq._device.layout_labels import position
 from aces_cirq._experiment.reading import qasm, stim_reader
 from aces_cirq._experiment.reading.cirq_reader import Barrier, CirqReader
@@ -57,7 +58,7 @@ class Foreign(abc.ABC):
 class _FromCirq(Foreign):
     def __init__(self, name: str, moments: Sequence[cirq.Moment]) -> None:
         Sizes(name).check(moments)
-        self._moments, self._operations = moments, list(_operations(moments))
+        self._moments, self._operations = moments, list(cirq_operations(moments))
         acting = [op for op in self._operations if not isinstance(op.gate, Barrier)]
         super().__init__(name, sorted({qubit for op in acting for qubit in op.qubits}))
         gates = {id(op.gate): op.gate for op in acting}
@@ -112,7 +113,7 @@ class _FromStim(Foreign):
         super().__init__(name, self._qubit.values())
         self._wide = [
             item
-            for item in stim_reader.instructions(circuit)
+            for item in stim_instructions(circuit)
             if (data := stim_reader.gate_data(item.name)).is_two_qubit_gate
             or data.produces_measurements
         ]
@@ -169,17 +170,6 @@ def recognise(circuits: Sequence[object], names: Sequence[str]) -> list[Foreign]
         )
 
     return list(map(one, circuits, names))
-
-
-def _operations(moments: Iterable[cirq.Moment]) -> Iterator[cirq.Operation]:
-    """Yields every operation once, however often a subcircuit repeats it."""
-    for moment in moments:
-        for operation in moment:
-            if isinstance(inner := operation.untagged, cirq.CircuitOperation):
-                once = inner.replace(repetitions=1, repetition_ids=None, repeat_until=None)
-                yield from _operations(once.mapped_circuit())
-            else:
-                yield operation
 
 
 def _name_of(gate: cirq.Gate | None) -> str | None:

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 import stim
 
 from aces_cirq._device.device import Device
+from aces_cirq._device.layout_circuit import stim_instructions
 from aces_cirq._device.layout_labels import labels_at
 from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.reading.steps import (
@@ -90,21 +91,12 @@ def _check_levels(circuit: stim.Circuit) -> None:
         blocks += [(item.body_copy(), level + 1) for item in repeats]
 
 
-def instructions(circuit: stim.Circuit) -> Iterator[stim.CircuitInstruction]:
-    """Yields every instruction once, however often it is repeated."""
-    for item in circuit:
-        if isinstance(item, stim.CircuitRepeatBlock):
-            yield from instructions(item.body_copy())
-        else:
-            yield item
-
-
 def first_uses(circuit: stim.Circuit) -> dict[int, str]:
     """Returns the name of the first instruction on each of Stim's qubits that is used."""
     found: dict[int, str] = {}
     _check_levels(circuit)
     most = circuit.num_qubits
-    for instruction in instructions(circuit):
+    for instruction in stim_instructions(circuit):
         if len(found) == most:
             break
         if instruction.name not in _NOT_ON_QUBITS:
