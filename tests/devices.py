@@ -80,6 +80,8 @@ class Device(cirq.Sampler):
         idle: Each qubit's `Error` in a moment that leaves it out.
         zz: For a pair, the probability of ZZ in each moment between the two rotations in which no
             gate drives that pair.
+        zz_phase: For a pair, the phase p of exp(-i p ZZ / 4) in each moment in which no gate
+            drives that pair, the two rotations included.
         prep: The probability that a qubit starts in 1: one number, or one for each qubit.
         readout: The probabilities of misreading a 0 and a 1: one pair, or one for each qubit.
         drift: All gate errors are multiplied by 1 + drift * (circuits of earlier jobs) / 32.
@@ -94,6 +96,7 @@ class Device(cirq.Sampler):
         two_qubit=None,
         idle=None,
         zz=None,
+        zz_phase=None,
         prep=0.0,
         readout=(0.0, 0.0),
         drift=0.0,
@@ -102,6 +105,7 @@ class Device(cirq.Sampler):
         self.qubits = sorted(qubits)
         self.one_qubit, self.two_qubit, self.idle = one_qubit or {}, two_qubit or {}, idle or {}
         self.zz = {pair: Error({"ZZ": p}) for pair, p in (zz or {}).items()}
+        self.zz_phase = {pair: Error(angles={"ZZ": p / 4}) for pair, p in (zz_phase or {}).items()}
         self.prep = np.broadcast_to(prep, len(self.qubits))
         self.readout = np.broadcast_to(readout, (len(self.qubits), 2))
         self.drift, self.rng = drift, np.random.default_rng(seed)
@@ -150,6 +154,9 @@ class Device(cirq.Sampler):
             driven = {frozenset(op.qubits) for op in moment}
             for pair, error in self.zz.items():
                 if 0 < position < len(program) - 2 and frozenset(pair) not in driven:
+                    state = apply(self._matrix(error, 2), state, [index[q] for q in pair], n)
+            for pair, error in self.zz_phase.items():
+                if frozenset(pair) not in driven:
                     state = apply(self._matrix(error, 2), state, [index[q] for q in pair], n)
             for qubit, error in self.idle.items():
                 if qubit not in moment.qubits:

@@ -113,11 +113,11 @@ def idle_qubits(moment: Moment) -> np.ndarray:
 
 
 def keeps_z(moment: Moment) -> np.ndarray:
-    """Returns whether each qubit's operation leaves its Z as it is, up to a sign."""
+    """Returns whether each qubit's operation leaves its Z as it is."""
     second = moment.operation == SECOND
     operation = np.where(second, moment.operation[moment.partner], moment.operation)
     code = np.where(second, algebra.Z, 4 * algebra.Z)
-    return moment.table.image[operation, code] == code
+    return (moment.table.image[operation, code] == code) & ~moment.table.negates[operation, code]
 
 
 def _identity(circuits: Circuits) -> int | None:
@@ -134,10 +134,9 @@ def _repeated_moments(circuits: Circuits, model: Model) -> list[tuple[int, str]]
         if moment.takes_time and not moment.window
     }
     identity = _identity(circuits)
-    pulsed = [number for number, moment in usable.items() if moment.carriers.all()]
-    chosen = [(number if identity is None else identity, _PULSES) for number in pulsed[:1]]
     if circuits.twirl == "merged" and identity is None:
-        return chosen
+        return []
+    chosen = [] if identity is None else [(identity, _PULSES)]
     seen: set[tuple[object, ...]] = set()
     for number, moment in sorted(usable.items(), key=lambda item: -len(item[1].pairs)):
         if circuits.twirl == "dressed" and not moment.is_two_qubit:

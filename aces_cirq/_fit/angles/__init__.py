@@ -1,0 +1,1 @@
+"""Coherent errors: the angles that best predict what each twirl of a repeated layer read."""
