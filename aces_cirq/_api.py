@@ -13,13 +13,16 @@ from aces_cirq._data import provenance
 from aces_cirq._design.design import Design
 from aces_cirq._design.generate.default import DEFAULT_MAX_DEPTH, make_design
 from aces_cirq._device.layout import Layout, device_of
+from aces_cirq._experiment.timing import Timing, checked_time
 from aces_cirq._fit.fit import Fit, check_options, run
 from aces_cirq._model.equations import equations_of
 from aces_cirq._model.model import Model
+from aces_cirq._model.pauli_noise import PauliNoise
 from aces_cirq._result import Result
 from aces_cirq._run.run import Run, means_of
-from aces_cirq._util.errors import DataError, check_flag, count, first_few, warn
+from aces_cirq._util.errors import DataError, DesignError, check_flag, count, first_few, warn
 from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.typical import TYPICAL_RATES
 
 if TYPE_CHECKING:
     import cirq
@@ -159,13 +162,15 @@ def characterize(
     sampler: cirq.Sampler,
     layout: Layout,
     *,
-    shots: int,
+    shots: int | None = None,
+    time_s: float | None = None,
+    timing: Timing | None = None,
     seed: int | None = None,
     model: Model = Model(),
     circuit: cirq.AbstractCircuit | stim.Circuit | None = None,
     twirl: str = "merged",
-    max_depth: int = DEFAULT_MAX_DEPTH,
-    twirls: int = 32,
+    max_depth: int | None = None,
+    twirls: int | None = None,
     run_dir: str | os.PathLike[str] | None = None,
     max_duration_ns: float | None = None,
     method: str = "gls",
@@ -176,9 +181,13 @@ def characterize(
     Args:
         sampler: Any Cirq sampler.
         layout: The device's qubits and gates.
-        shots: The total budget, which is never exceeded.
+        shots: The total budget, which is never exceeded. Give this or `time_s`.
+        time_s: The wall time to spend, in seconds, which by `timing` is never exceeded. The design
+            is then that of `optimize_design` for typical error rates, and chooses its own twirls.
+        timing: The service's constants, for `time_s`. By default, `Timing()`.
         seed: Seeds the design, the twirls and the order of the run.
-        model, circuit, twirl, max_depth: As in `make_design`.
+        model, circuit, twirl: As in `make_design`.
+        max_depth: The most moments in a circuit: by default 64, or 256 with `time_s`.
         twirls, run_dir, max_duration_ns: As in `collect`. With `run_dir`, the same call resumes a
             broken run.
         method, prep: As in `fit`.
@@ -187,11 +196,29 @@ def characterize(
         AcesError: An option is not valid, which shows before any shot is taken, or the sampler's
             results are not.
     """
+    from aces_cirq._design.optimize.optimize import optimize_design
+    from aces_cirq._run import samplers
     from aces_cirq._run.collect import collect_run
 
     check_options(method, prep)
+    samplers.check_sampler(sampler)
+    _check_budget(shots, twirls, checked_time(time_s, timing)[0])
+    depth = DEFAULT_MAX_DEPTH if max_depth is None else max_depth
     design = make_design(
-        layout, model=model, circuit=circuit, twirl=twirl, max_depth=max_depth, seed=seed or 0
+        layout, model=model, circuit=circuit, twirl=twirl, max_depth=depth, seed=seed or 0
     )
+    if time_s is not None:
+        prior = PauliNoise.depolarizing(design, **TYPICAL_RATES)
+        design = optimize_design(design, prior, max_depth=max_depth, time_s=time_s, timing=timing)
     taken = collect_run(design, sampler, shots, twirls, seed, run_dir, max_duration_ns)
     return fit(design, taken, method=method, prep=prep)
+
+
+def _check_budget(shots: int | None, twirls: int | None, time_s: float | None) -> None:
+    if (shots is None) == (time_s is None):
+        raise DesignError(
+            "Give one of shots and time_s: time_s=300 for the most that five minutes on a service "
+            "can tell, or shots=10**6 for the default design."
+        )
+    if time_s is not None and twirls is not None:
+        raise DesignError("With time_s, each setting gets its own number of twirls. Drop twirls.")

@@ -22,9 +22,9 @@ _LARGEST_DECAY = 30.0  # Far beyond any signal, and far from overflow.
 _MOST_DENSE = 1500
 _RANDOM_VECTORS = 16
 
-# How far the decay of one twirl strays from the mean, as a share of what its gates add. This is
-# typical of a chip whose errors are a fifth coherent and a fifth damping.
-_SCATTER = 0.22
+# How far the decay of one twirl strays from the mean, as a share of what its gates add. It is about
+# the share of their error that is coherent, which is larger for two-qubit gates.
+_SCATTER, _TWO_QUBIT_SCATTER = 0.08, 0.2
 _LEAST_SCATTER = 5e-4  # From the rotations at both ends, and products of lopsided readouts.
 
 
@@ -46,8 +46,10 @@ class Expected:
         else:
             visits = channels.visits(flows.circuit, *flows.start, active)
         self.decay = (visits @ logs)[readings.flow]
-        of_gates = logs * ~(channels.is_readout | channels.is_prep)[channels.of_slot]
-        self._equations, self._gate_decay = equations, (visits @ of_gates)[readings.flow]
+        share = np.where(channels.size > 1, _TWO_QUBIT_SCATTER, _SCATTER)
+        share *= ~(channels.is_readout | channels.is_prep)
+        self._equations = equations
+        self._spread = (visits @ (logs * share[channels.of_slot]))[readings.flow]
         shot_noise = Covariance(channels, flows, visits, readings, active)
         covariance = shot_noise.matrix(logs, np.ones(len(readings)))
         floor = _LEAST_VARIANCE * (1 + covariance.diagonal())
@@ -56,11 +58,11 @@ class Expected:
     @functools.cached_property
     def scatter(self) -> sparse.csr_array:
         """The covariance that coherent error and damping add, with one twirl in each setting."""
-        equations, decay = self._equations, np.minimum(self._gate_decay, _LARGEST_DECAY)
+        equations, decay = self._equations, np.minimum(self.decay, _LARGEST_DECAY)
         readings = equations.experiment.readings
         subjects = subjects_of(equations, ~equations.channels.is_crosstalk)
         subject = subjects.indices[subjects.indptr[readings.flow]]
-        variances = (_SCATTER * decay) ** 2 * np.exp(decay) + _LEAST_SCATTER**2
+        variances = self._spread**2 * np.exp(decay) + _LEAST_SCATTER**2
         return scatter_covariance(readings.setting, subject, variances, SHARED_SCATTER)
 
 

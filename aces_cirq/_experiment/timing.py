@@ -6,7 +6,7 @@ import dataclasses
 import math
 import numbers
 
-from aces_cirq._util.errors import DesignError
+from aces_cirq._util.errors import DesignError, check_type
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +33,19 @@ class Timing:
             if not (is_number and 0 <= value < math.inf):
                 raise DesignError(f"{name}={value!r} is not valid. Give seconds, from 0 up.")
             object.__setattr__(self, name, float(value))
+
+
+def checked_time(time_s: float | None, timing: Timing | None) -> tuple[float | None, Timing]:
+    """Checks a user's wall time, if there is one, and the constants that it is counted in."""
+    if time_s is None:
+        if timing is not None:
+            raise DesignError("timing has no effect on its own. Add time_s, the seconds to spend.")
+        return None, Timing()
+    if isinstance(time_s, bool) or not (isinstance(time_s, numbers.Real) and 0 < time_s < math.inf):
+        raise DesignError(f"time_s={time_s!r} is not valid. Give seconds, such as 300.")
+    timing = Timing() if timing is None else timing
+    check_type("timing", timing, Timing, "Write, for example, Timing(circuit_s=0.2).")
+    return float(time_s), timing
 
 
 def wall_time_s(timing: Timing, jobs: int, circuits: int, shots: int) -> float:

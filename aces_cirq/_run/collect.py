@@ -30,8 +30,8 @@ def collect(
     design: Design,
     sampler: cirq.Sampler,
     *,
-    shots: int,
-    twirls: int = 32,
+    shots: int | None = None,
+    twirls: int | None = None,
     seed: int | None = None,
     run_dir: str | os.PathLike[str] | None = None,
     max_duration_ns: float | None = None,
@@ -44,8 +44,10 @@ def collect(
             symbols. One with a `run_sweep_async` gets up to 16 jobs at a time, or its
             `max_concurrent_jobs`. An exception of its own is passed on, with a note that names
             the job.
-        shots: The budget over all settings. Fewer than `twirls` of them are left unused.
+        shots: The budget over all settings. Fewer than `twirls` of them are left unused. A timed
+            design has its own.
         twirls: The random circuits for each setting: a multiple of 4, and best a power of two.
+            By default 32, or those of a timed design.
         seed: Fixes the twirls and the order. By default it is random, or that of the run in
             `run_dir`.
         run_dir: Where to keep the shots as they arrive. The same call resumes the run there.
@@ -68,8 +70,8 @@ def collect(
 def collect_run(
     design: Design,
     sampler: cirq.Sampler,
-    shots: int,
-    twirls: int,
+    shots: int | None,
+    twirls: int | None,
     seed: int | None,
     run_dir: str | os.PathLike[str] | None,
     max_duration_ns: float | None,

@@ -184,6 +184,10 @@ class Proposer:
         count = depth // len(self._carrying_twirl(block))
         return self.candidate(Word((), block, count - count % 6)) if count >= 6 else None
 
+    def without_rest(self, block: tuple[int, ...]) -> tuple[int, ...]:
+        """Returns a block without a last moment of I gates that is only there for the twirl."""
+        return block[:-1] if len(block) > 1 and self._carrying_twirl(block[:-1]) == block else block
+
     def _carrying_twirl(self, block: tuple[int, ...]) -> tuple[int, ...]:
         """Adds a moment of I gates if some qubit has no gate to carry its twirl."""
         carried = np.any([self._moments[k].carriers for k in block], axis=0)

@@ -18,7 +18,11 @@ from aces_cirq._design.optimize.candidates import (
 from aces_cirq._design.optimize.objective import OBJECTIVES, Objective
 from aces_cirq._design.optimize.patch import Patch, carry_over, patch_qubits
 from aces_cirq._design.optimize.search import STEPS, Search
+from aces_cirq._design.optimize.timed import Limits, repetitions_of, timed_design
+from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.circuits import check_depth, check_runnable
+from aces_cirq._experiment.timing import Timing, checked_time
+from aces_cirq._experiment.workload import MAX_DURATION_NS
 from aces_cirq._model.equations import Equations, equations_of
 from aces_cirq._model.pauli_noise import HasNoise, PauliNoise, prior_of
 from aces_cirq._util.errors import DesignError, check_choice, whole_number
@@ -35,11 +39,13 @@ def optimize_design(
     noise: PauliNoise | HasNoise,
     *,
     seed: int = 0,
-    objective: str = "eigenvalues",
+    objective: str | None = None,
     max_depth: int | None = None,
     max_settings: int | None = None,
+    time_s: float | None = None,
+    timing: Timing | None = None,
 ) -> Design:
-    """Returns a design of the same gates that needs less device time for the same accuracy.
+    """Returns a design of the same gates that tells more in its device time, or in a wall time.
 
     Its circuits are made of the moments of `design`, and it has the same model and twirl. On a
     large chip it finds the circuits on a patch, and then their bases and shares on the whole.
@@ -49,13 +55,18 @@ def optimize_design(
         noise: The noise to expect, or a previous result. Rough rates will do.
         seed: Seeds the search. The same seed gives the same design.
         objective: "eigenvalues" lowers `Design.merit`. "totals" lowers the mean relative variance
-            of the `error_rate` column, with nine tenths of the weight on two-qubit gates.
+            of the `error_rate` column, with nine tenths of the weight on two-qubit gates. The
+            default is "eigenvalues", or "totals" with `time_s`.
         max_depth: The most moments in a circuit. By default 256, or as in `design` if more.
         max_settings: The most settings. By default 300, or as in `design` if more.
+        time_s: The wall time to design for, in seconds. The design is then timed: each setting has
+            its own twirls and repetitions, which allow for the scatter of coherent errors, and
+            `collect` needs no `shots`.
+        timing: The service's constants, for `time_s`. By default, `Timing()`.
 
     Returns:
-        A design of full rank. If `design` keeps to the limits and nothing better is found, that is
-        `design` itself.
+        A design of full rank. Without `time_s`, if `design` keeps to the limits and nothing better
+        is found, that is `design` itself.
 
     Raises:
         DesignError: An option is not valid, the noise lacks a gate, or the limits leave no room
@@ -64,6 +75,9 @@ def optimize_design(
     equations = equations_of(design)
     check_runnable(equations.circuits)
     prior = prior_of(noise)
+    time_s, timing = checked_time(time_s, timing)
+    if objective is None:
+        objective = "eigenvalues" if time_s is None else "totals"
     check_choice("objective", objective, OBJECTIVES)
     rng = np.random.default_rng(whole_number("seed", seed))
     depth, count = int(equations.circuits.depths.max()), len(equations.experiment.settings)
@@ -84,6 +98,13 @@ def optimize_design(
     taken = {each.sequence for each in core}
     others = [c for c in given if c.sequence not in taken and len(c.sequence) <= max_depth]
     minimised = Objective(assemble(equations, core), prior, objective)
+    if time_s is not None:
+        deeper = {c.sequence: c for c in repetitions_of(core + others, proposer, max_depth)}
+        others = [*(deeper | {each.sequence: each for each in others}).values()]
+        others = [each for each in others if each.sequence not in taken]
+        longest = max(AsRun(equations.experiment).durations_ns.max(), MAX_DURATION_NS)
+        limits = Limits(time_s, timing, max_settings, longest)
+        return Design(timed_design(minimised, core, others, limits, rng))
     with progress("Optimising", STEPS, "steps") as bar:
         spare = max_settings - needed
         search = Search(minimised, core, spare, rng, bar.update)

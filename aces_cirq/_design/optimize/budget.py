@@ -1,0 +1,145 @@
+"""Turns a wall time into each setting's twirls and repetitions.
+
+With T twirls and N shots, a setting's readings have the variance a / N + b / T, from shot noise and
+from scatter, and cost T circuit_s + N shot_s. If the objective is the sum of those variances with
+weights G, it is least where N goes as the root of G a / shot_s, and T as that of G b / circuit_s.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from aces_cirq._experiment.as_run import AsRun
+from aces_cirq._experiment.timing import Timing, wall_time_s
+from aces_cirq._experiment.workload import Workload
+
+LEAST_REPETITIONS = 128
+_MOST_TWIRLS, _MOST_REPETITIONS = 1024, 10**7  # More would fill memory, and gain nothing.
+_LEAST_CIRCUIT_S = 1e-3  # What it takes to draw and write a twirl, whatever the service takes.
+_JOBS_A_FAMILY = 2
+_BISECTIONS = 40
+_TINY = 1e-9
+
+# The share of the time that goes to the shots of the core, whatever the prior. Its shallow circuits
+# have full rank, so a gate that is far worse than expected is still learnt.
+_RESERVE = 0.08
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Costs:
+    """What each of some settings costs, and the variance that it leaves.
+
+    Attributes:
+        timing: the service's constants.
+        shot_s: the seconds of a shot, which are no fewer than those of its gates.
+        family: a number that it shares with the settings that one job can run.
+        core: whether it is needed for full rank.
+        least_twirls: the fewest that give it a sound error bar.
+        shot_noise, scatter: the typical variance of its readings, with one shot and one twirl.
+    """
+
+    timing: Timing
+    shot_s: np.ndarray
+    family: np.ndarray
+    core: np.ndarray
+    least_twirls: np.ndarray
+    shot_noise: np.ndarray
+    scatter: np.ndarray
+
+    def select(self, kept: np.ndarray) -> Costs:
+        """Returns the costs of some of the settings."""
+        arrays = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return Costs(self.timing, **arrays)
+
+    @property
+    def circuit_s(self) -> float:
+        """The seconds of a twirl."""
+        return max(self.timing.circuit_s, _LEAST_CIRCUIT_S)
+
+    @property
+    def best_repetitions(self) -> np.ndarray:
+        """The shots of a twirl that buy the most information for their time."""
+        best = np.sqrt(self.shot_noise * self.circuit_s / (self.scatter * self.shot_s))
+        return np.clip(best, 1, _MOST_REPETITIONS)
+
+    def variance(self, twirls: np.ndarray, shots: np.ndarray) -> np.ndarray:
+        """Returns the typical variance of each setting's readings."""
+        return self.shot_noise / shots + self.scatter / twirls
+
+    def in_family(self, values: np.ndarray) -> np.ndarray:
+        """Returns, for each setting, the sum of some values over its family."""
+        return np.bincount(self.family, values)[self.family]
+
+    def share(
+        self, weight: np.ndarray, before: np.ndarray, time_s: float, thrift: float | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns twirls and shots, in any fractions, that take about `time_s`.
+
+        Args:
+            weight: each setting's G.
+            before: its twirls so far.
+            time_s: the budget.
+            thrift: from 0 to 1, how fully a setting pays for its least twirls and its family's
+                jobs, however few twirls it has. It then dwindles unless it is worth them. With
+                None, every setting is there to stay.
+        """
+        least = self.least_twirls * (self.core | (thrift is None))
+        thrift = 1 if thrift is None else thrift
+        before = np.maximum(before, least)
+        twirl_s = self.circuit_s * np.maximum(self.least_twirls / before, 1) ** thrift
+        twirl_s += thrift * _JOBS_A_FAMILY * self.timing.job_s / (self.in_family(before) + 1)
+        twirls = np.sqrt(weight * self.scatter / twirl_s)
+        shots = np.sqrt(weight * self.shot_noise / self.shot_s)
+        reserved = self.core * _RESERVE * time_s / self.shot_s[self.core].sum()
+
+        def scaled(scale: float) -> tuple[np.ndarray, np.ndarray]:
+            each = np.clip(scale * twirls, least + _TINY, _MOST_TWIRLS)
+            return each, np.maximum(scale * shots, reserved + _TINY)
+
+        def seconds(scale: float) -> float:
+            each, taken = scaled(scale)
+            return float(each @ twirl_s + taken @ self.shot_s)
+
+        return scaled(_largest(seconds, time_s, time_s / (twirls @ twirl_s + shots @ self.shot_s)))
+
+    def seconds(self, as_run: AsRun, twirls: np.ndarray, repetitions: np.ndarray) -> float:
+        """Returns the wall time of the very jobs that a run would send."""
+        sent = Workload.cut(as_run, twirls, repetitions)
+        waiting = wall_time_s(self.timing, sent.jobs, sent.circuits, 0)
+        return waiting + float((twirls * repetitions) @ self.shot_s)
+
+    def least_seconds(self, as_run: AsRun) -> float:
+        """Returns the shortest time in which all the settings can run."""
+        repetitions = np.full(len(self.core), LEAST_REPETITIONS)
+        return self.seconds(as_run, self.least_twirls, repetitions)
+
+    def rounded(
+        self, as_run: AsRun, twirls: np.ndarray, shots: np.ndarray, time_s: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns whole twirls and repetitions near some shares, which `time_s` is enough for."""
+
+        def whole(for_twirls: float, for_shots: float) -> tuple[np.ndarray, np.ndarray]:
+            # Twirls are balanced in fours. A family has one number of repetitions, to share jobs.
+            fours = 4 * np.round(np.minimum(for_twirls * twirls, _MOST_TWIRLS) / 4 - 0.25)
+            each = np.maximum(fours, self.least_twirls).astype(np.int64)
+            repetitions = for_shots * self.in_family(shots) / self.in_family(each)
+            return each, np.clip(repetitions, LEAST_REPETITIONS, _MOST_REPETITIONS).astype(np.int64)
+
+        scale = _largest(lambda x: self.seconds(as_run, *whole(x, x)), time_s, 1)
+        rest = _largest(lambda x: self.seconds(as_run, *whole(scale, scale * (1 + x))), time_s, 1)
+        return whole(scale, scale * (1 + rest))
+
+
+def _largest(cost: Callable[[float], float], limit: float, guess: float) -> float:
+    """Returns about the largest number, up to twice a guess, that costs at most `limit`, or 0."""
+    low, high = 0.0, 2.0 * guess
+    for _ in range(_BISECTIONS):
+        if math.isclose(low, high, rel_tol=1e-3):
+            break
+        middle = (low + high) / 2
+        low, high = (middle, high) if cost(middle) <= limit else (low, middle)
+    return low
