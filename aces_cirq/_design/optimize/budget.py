@@ -13,12 +13,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from aces_cirq._design.generate.angles import angle_settings
 from aces_cirq._experiment.as_run import AsRun
+from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.timing import Timing, wall_time_s
 from aces_cirq._experiment.workload import Workload
 
-LEAST_REPETITIONS = 128
-_MOST_TWIRLS, _MOST_REPETITIONS = 1024, 10**7  # More would fill memory, and gain nothing.
+_LEAST_REPETITIONS = 128
+_MOST_TWIRLS, _MOST_REPETITIONS = 1024, 10**6  # More would fill memory, and gain nothing.
 _LEAST_CIRCUIT_S = 1e-3  # What it takes to draw and write a twirl, whatever the service takes.
 _JOBS_A_FAMILY = 2
 _BISECTIONS = 40
@@ -35,7 +37,7 @@ class Costs:
 
     Attributes:
         timing: the service's constants.
-        shot_s: the seconds of a shot, which are no fewer than those of its gates.
+        shot_s: the seconds of a shot.
         family: a number that it shares with the settings that one job can run.
         core: whether it is needed for full rank.
         least_twirls: the fewest that give it a sound error bar.
@@ -70,10 +72,6 @@ class Costs:
         """Returns the typical variance of each setting's readings."""
         return self.shot_noise / shots + self.scatter / twirls
 
-    def in_family(self, values: np.ndarray) -> np.ndarray:
-        """Returns, for each setting, the sum of some values over its family."""
-        return np.bincount(self.family, values)[self.family]
-
     def share(
         self, weight: np.ndarray, before: np.ndarray, time_s: float, thrift: float | None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +89,8 @@ class Costs:
         thrift = 1 if thrift is None else thrift
         before = np.maximum(before, least)
         twirl_s = self.circuit_s * np.maximum(self.least_twirls / before, 1) ** thrift
-        twirl_s += thrift * _JOBS_A_FAMILY * self.timing.job_s / (self.in_family(before) + 1)
+        in_family = np.bincount(self.family, before)[self.family]
+        twirl_s += thrift * _JOBS_A_FAMILY * self.timing.job_s / (in_family + 1)
         twirls = np.sqrt(weight * self.scatter / twirl_s)
         shots = np.sqrt(weight * self.shot_noise / self.shot_s)
         reserved = self.core * _RESERVE * time_s / self.shot_s[self.core].sum()
@@ -106,32 +105,57 @@ class Costs:
 
         return scaled(_largest(seconds, time_s, time_s / (twirls @ twirl_s + shots @ self.shot_s)))
 
-    def seconds(self, as_run: AsRun, twirls: np.ndarray, repetitions: np.ndarray) -> float:
-        """Returns the wall time of the very jobs that a run would send."""
-        sent = Workload.cut(as_run, twirls, repetitions)
-        waiting = wall_time_s(self.timing, sent.jobs, sent.circuits, 0)
-        return waiting + float((twirls * repetitions) @ self.shot_s)
 
-    def least_seconds(self, as_run: AsRun) -> float:
-        """Returns the shortest time in which all the settings can run."""
-        repetitions = np.full(len(self.core), LEAST_REPETITIONS)
-        return self.seconds(as_run, self.least_twirls, repetitions)
+def shot_seconds(as_run: AsRun, timing: Timing) -> np.ndarray:
+    """Returns the seconds of a shot of each setting, which are no fewer than those of its gates."""
+    return np.maximum(as_run.durations_ns / 1e9, max(timing.shot_s, _TINY))
+
+
+def least_twirls(experiment: Experiment) -> np.ndarray:
+    """Returns the fewest twirls that give each setting's estimates a sound error bar.
+
+    Two twirls cannot tell scatter from lopsided readout, so they do where there is no scatter.
+    """
+    deep = experiment.circuits.depths[experiment.settings.circuit] > 1
+    return np.where(deep & ~angle_settings(experiment), 4, 2)
+
+
+class Bill:
+    """The wall time of the very jobs that a run of an experiment would send."""
+
+    def __init__(self, experiment: Experiment, timing: Timing) -> None:
+        self._as_run, self._timing = AsRun(experiment), timing
+        self._shot_s, self._least = shot_seconds(self._as_run, timing), least_twirls(experiment)
+
+    def seconds(self, twirls: np.ndarray, repetitions: np.ndarray) -> float:
+        """Returns the wall time of some twirls and repetitions of each setting."""
+        sent = Workload.cut(self._as_run, twirls, repetitions)
+        waiting = wall_time_s(self._timing, sent.jobs, sent.circuits, 0)
+        return waiting + float((twirls * repetitions) @ self._shot_s)
+
+    @property
+    def least_seconds(self) -> float:
+        """The shortest time in which all the settings can run."""
+        return self.seconds(self._least, np.full(len(self._least), _LEAST_REPETITIONS))
 
     def rounded(
-        self, as_run: AsRun, twirls: np.ndarray, shots: np.ndarray, time_s: float
+        self, twirls: np.ndarray, shots: np.ndarray, time_s: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns whole twirls and repetitions near some shares, which `time_s` is enough for."""
+        family = self._as_run.structure
 
         def whole(for_twirls: float, for_shots: float) -> tuple[np.ndarray, np.ndarray]:
             # Twirls are balanced in fours. A family has one number of repetitions, to share jobs.
-            fours = 4 * np.round(np.minimum(for_twirls * twirls, _MOST_TWIRLS) / 4 - 0.25)
-            each = np.maximum(fours, self.least_twirls).astype(np.int64)
-            repetitions = for_shots * self.in_family(shots) / self.in_family(each)
-            return each, np.clip(repetitions, LEAST_REPETITIONS, _MOST_REPETITIONS).astype(np.int64)
+            fours = 4 * np.floor(np.minimum(for_twirls * twirls, _MOST_TWIRLS) / 4 + 0.25)
+            each = np.maximum(fours, self._least).astype(np.int64)
+            mean = (
+                for_shots * np.bincount(family, shots)[family] / np.bincount(family, each)[family]
+            )
+            return each, np.clip(mean, _LEAST_REPETITIONS, _MOST_REPETITIONS).astype(np.int64)
 
-        scale = _largest(lambda x: self.seconds(as_run, *whole(x, x)), time_s, 1)
-        rest = _largest(lambda x: self.seconds(as_run, *whole(scale, scale * (1 + x))), time_s, 1)
-        return whole(scale, scale * (1 + rest))
+        scale = _largest(lambda x: self.seconds(*whole(x, x)), time_s, 1)
+        more = _largest(lambda x: self.seconds(*whole(scale, scale * (1 + x))), time_s, 1)
+        return whole(scale, scale * (1 + more))
 
 
 def _largest(cost: Callable[[float], float], limit: float, guess: float) -> float:

@@ -21,7 +21,6 @@ OBJECTIVES = ("eigenvalues", "totals")
 
 _LEAST_RATE = 2e-5  # No gate is taken to be better than this, whatever the prior says.
 _PRIOR_MIX = 0.2  # The share of each gate's error that is taken to be depolarizing.
-_TWO_QUBIT_WEIGHT = 0.9
 
 
 class Objective:
@@ -33,8 +32,11 @@ class Objective:
         noise: the prior, made less certain.
     """
 
-    def __init__(self, equations: Equations, prior: Noise, name: str) -> None:
+    def __init__(
+        self, equations: Equations, prior: Noise, name: str, two_qubit_weight: float
+    ) -> None:
         self.equations, self.name, self._prior = equations, name, prior
+        self._two_qubit_weight = two_qubit_weight
         own = equations.channels
         given = prior.on(own)
         channels, logs = given.channels, given.logs
@@ -60,7 +62,7 @@ class Objective:
             two_qubit=mean(lambda kind: kind.has_two_qubit_gate),
             readout=mean(lambda kind: kind.is_readout),
         )
-        return Objective(equations, noise_of(noise), self.name)
+        return Objective(equations, noise_of(noise), self.name, self._two_qubit_weight)
 
     def target(self, equations: Equations) -> sparse.csr_array:
         """Returns the quantities whose variances add up to the objective."""
@@ -71,8 +73,8 @@ class Objective:
         rates, slopes = merit.total_slopes(equations, logs)
         wide = channels.where(lambda kind: kind.has_two_qubit_gate)
         other = ~wide & (channels.is_gate | channels.is_readout)
-        weight = _TWO_QUBIT_WEIGHT * wide / max(wide.sum(), 1)
-        weight += (1 - _TWO_QUBIT_WEIGHT) * other / other.sum()
+        weight = self._two_qubit_weight * wide / max(wide.sum(), 1)
+        weight += (1 - self._two_qubit_weight) * other / other.sum()
         factor = np.sqrt(weight) / np.maximum(rates, _LEAST_RATE)
         return scale_rows(slopes, factor)[np.flatnonzero(weight)]
 

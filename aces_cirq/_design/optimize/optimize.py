@@ -7,6 +7,7 @@ import bisect
 import numpy as np
 
 from aces_cirq._design.design import Design
+from aces_cirq._design.generate.angles import with_angle_settings, without_angle_settings
 from aces_cirq._design.optimize.candidates import (
     Candidate,
     Proposer,
@@ -18,7 +19,7 @@ from aces_cirq._design.optimize.candidates import (
 from aces_cirq._design.optimize.objective import OBJECTIVES, Objective
 from aces_cirq._design.optimize.patch import Patch, carry_over, patch_qubits
 from aces_cirq._design.optimize.search import STEPS, Search
-from aces_cirq._design.optimize.timed import Limits, repetitions_of, timed_design
+from aces_cirq._design.optimize.timed import Limits, at_several_depths, timed_design
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.circuits import check_depth, check_runnable
 from aces_cirq._experiment.timing import Timing, checked_time
@@ -31,6 +32,7 @@ from aces_cirq._util.progress import progress
 
 _USUAL_DEPTH, _USUAL_SETTINGS = 256, 300
 _MOST_SLOTS_TO_MIX = 4000
+_TWO_QUBIT_WEIGHT, _TIMED_TWO_QUBIT_WEIGHT = 0.9, 0.98  # Of the objective "totals".
 
 
 @explains_memory
@@ -55,7 +57,7 @@ def optimize_design(
         noise: The noise to expect, or a previous result. Rough rates will do.
         seed: Seeds the search. The same seed gives the same design.
         objective: "eigenvalues" lowers `Design.merit`. "totals" lowers the mean relative variance
-            of the `error_rate` column, with nine tenths of the weight on two-qubit gates. The
+            of the `error_rate` column, with most of the weight on two-qubit gates. The
             default is "eigenvalues", or "totals" with `time_s`.
         max_depth: The most moments in a circuit. By default 256, or as in `design` if more.
         max_settings: The most settings. By default 300, or as in `design` if more.
@@ -72,15 +74,14 @@ def optimize_design(
         DesignError: An option is not valid, the noise lacks a gate, or the limits leave no room
             for full rank. The message then gives the least that would work.
     """
-    equations = equations_of(design)
-    check_runnable(equations.circuits)
-    prior = prior_of(noise)
+    whole, prior = equations_of(design), prior_of(noise)
+    check_runnable(whole.circuits)
     time_s, timing = checked_time(time_s, timing)
     if objective is None:
         objective = "eigenvalues" if time_s is None else "totals"
     check_choice("objective", objective, OBJECTIVES)
     rng = np.random.default_rng(whole_number("seed", seed))
-    depth, count = int(equations.circuits.depths.max()), len(equations.experiment.settings)
+    depth, count = int(whole.circuits.depths.max()), len(whole.experiment.settings)
     max_depth = max(depth, _USUAL_DEPTH) if max_depth is None else max_depth
     check_depth(max_depth := whole_number("max_depth", max_depth, 1), "max_depth")
     if max_settings is not None:
@@ -88,25 +89,35 @@ def optimize_design(
     if not depth:
         raise DesignError("The design has no gates, so there is nothing to optimise. Add circuits.")
 
+    # The settings that measure angles are put aside, and added again at the end.
+    plain = without_angle_settings(whole.experiment)
+    equations = whole if plain is whole.experiment else Equations(plain, whole.model)
+    aside = len(with_angle_settings(plain, whole.model, max_depth).settings) - len(plain.settings)
     # Circuits that mix layers do nothing for totals, and make a large chip's fit costly.
     spreading = objective == "eigenvalues" and equations.channels.num_slots <= _MOST_SLOTS_TO_MIX
     proposer = Proposer(equations, max_depth, rng, spreading)
-    given = candidates_of(equations.experiment)
-    core = _core(equations, given, proposer, max_depth, max_settings)
-    needed = count_settings(core)
-    max_settings = max_settings or max(count, needed, _USUAL_SETTINGS)
-    taken = {each.sequence for each in core}
-    others = [c for c in given if c.sequence not in taken and len(c.sequence) <= max_depth]
-    minimised = Objective(assemble(equations, core), prior, objective)
+    given = candidates_of(plain)
+    core = _core(equations, given, proposer, max_depth)
+    needed = count_settings(core) + aside
+    if (max_settings := max_settings or max(count, needed, _USUAL_SETTINGS)) < needed:
+        raise DesignError(
+            f"max_settings={max_settings} is too few to learn every gate. "
+            f"Give max_settings={needed} or more."
+        )
+    others = [each for each in given if len(each.sequence) <= max_depth]
     if time_s is not None:
-        deeper = {c.sequence: c for c in repetitions_of(core + others, proposer, max_depth)}
-        others = [*(deeper | {each.sequence: each for each in others}).values()]
-        others = [each for each in others if each.sequence not in taken]
-        longest = max(AsRun(equations.experiment).durations_ns.max(), MAX_DURATION_NS)
-        limits = Limits(time_s, timing, max_settings, longest)
+        others = at_several_depths(core + others, proposer, max_depth)
+    taken = {each.sequence for each in core}
+    others = [each for each in others if each.sequence not in taken]
+    weight = _TWO_QUBIT_WEIGHT if time_s is None else _TIMED_TWO_QUBIT_WEIGHT
+    minimised = Objective(assemble(equations, core), prior, objective, weight)
+    if time_s is not None:
+        longest = max(AsRun(plain).durations_ns.max(), MAX_DURATION_NS)
+        limits = Limits(time_s, timing, max_settings - aside, max_depth, longest)
         return Design(timed_design(minimised, core, others, limits, rng))
+
+    spare = max_settings - needed
     with progress("Optimising", STEPS, "steps") as bar:
-        spare = max_settings - needed
         search = Search(minimised, core, spare, rng, bar.update)
         if (qubits := patch_qubits(equations)) is None:
             kept, state = search.explore(others, proposer)
@@ -121,17 +132,16 @@ def optimize_design(
                 [*map(patch.restrict, others)], Proposer(patch.equations, max_depth, rng, spreading)
             )
             found = search.finish(*carry_over(kept, state.time, core, others, proposer), None)
-    if depth > max_depth or count > max_settings or equations.rank_message:
-        return Design(found)
-    return Design(found) if minimised.value(found) < minimised.value(equations) else design
+    usable = depth <= max_depth and count <= max_settings and not equations.rank_message
+    if usable and minimised.value(equations) <= minimised.value(found):
+        return design
+    return Design(
+        Equations(with_angle_settings(found.experiment, whole.model, max_depth), whole.model)
+    )
 
 
 def _core(
-    equations: Equations,
-    given: list[Candidate],
-    proposer: Proposer,
-    max_depth: int,
-    max_settings: int | None,
+    equations: Equations, given: list[Candidate], proposer: Proposer, max_depth: int
 ) -> list[Candidate]:
     """Returns shallow circuits that have full rank in few settings."""
 
@@ -155,12 +165,6 @@ def _core(
             f"max_depth={max_depth} is too shallow to learn every gate under this model. "
             f"Give max_depth={min(deepest)} or more."
         )
-    core = min(
+    return min(
         (c for c, d in zip(cores, deepest, strict=True) if d <= max_depth), key=count_settings
     )
-    if max_settings is not None and count_settings(core) > max_settings:
-        raise DesignError(
-            f"max_settings={max_settings} is too few to learn every gate. "
-            f"Give max_settings={count_settings(core)} or more."
-        )
-    return core

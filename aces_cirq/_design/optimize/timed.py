@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
+from aces_cirq._design.generate.angles import with_angle_settings
 from aces_cirq._design.merit import Expected
-from aces_cirq._design.optimize.budget import Costs
+from aces_cirq._design.optimize.budget import Bill, Costs, least_twirls, shot_seconds
 from aces_cirq._design.optimize.candidates import Candidate, Proposer, assemble, count_settings
 from aces_cirq._design.optimize.information import Information
 from aces_cirq._design.optimize.objective import Objective
@@ -35,7 +35,9 @@ _SHALLOWEST = 16
 _THRIFT = np.minimum(np.linspace(0, 1.3, 60) ** 2, 1)
 _DEAD = 0.01  # Twirls. A setting that has sunk this low does not come back.
 _LAST_STEPS = 4
-_LEAST_SHOT_S = 1e-9
+
+# The share of the time that measures angles, if the model has them, and how much of that is shots.
+_ANGLES_SHARE, _ANGLES_SHOTS = 0.3, 0.25
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,20 +47,21 @@ class Limits:
     time_s: float
     timing: Timing
     settings: int
+    depth: int
     duration_ns: float
 
 
-def repetitions_of(
-    given: list[Candidate], proposer: Proposer, max_depth: int
-) -> Iterator[Candidate]:
-    """Yields each single moment and each repeated block of some circuits, at several depths."""
-    blocks = [c.word.block for c in given if c.word.count > 1 or len(c.sequence) == 1]
-    for block in dict.fromkeys(map(proposer.without_rest, blocks)):
-        depth = max_depth
-        while depth >= _SHALLOWEST:
-            if found := proposer.repeated(block, depth):
-                yield found
-            depth //= 2
+def at_several_depths(given: list[Candidate], proposer: Proposer, deepest: int) -> list[Candidate]:
+    """Returns some circuits' single moments and repeated blocks at several depths, and the rest."""
+    depths = [deepest >> k for k in range(deepest.bit_length()) if deepest >> k >= _SHALLOWEST]
+    found: dict[tuple[int, ...], Candidate] = {}
+    for each in given:
+        varied = []
+        if each.word.count > 1 or len(each.sequence) == 1:
+            block = proposer.without_rest(each.word.block)
+            varied = [*filter(None, (proposer.repeated(block, depth) for depth in depths))]
+        found |= {new.sequence: new for new in varied or [each]}
+    return list(found.values())
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -103,45 +106,62 @@ def timed_design(
     rng: np.random.Generator,
 ) -> Equations:
     """Returns the core with the best settings of other circuits, and a budget for each."""
-    time_s, timing = limits.time_s, limits.timing
-    every = assemble(objective.equations, core + others)
+    every, timing = assemble(objective.equations, core + others), limits.timing
+
+    def complete(some: _Choice) -> Experiment:
+        found = _only(every.experiment, some.settings)
+        return with_angle_settings(found, every.model, limits.depth)
+
+    def overruns(some: _Choice) -> bool:
+        return Bill(complete(some), timing).least_seconds > limits.time_s
+
     choice = _start(every, count_settings(core), objective, timing)
     short = AsRun(every.experiment).durations_ns <= limits.duration_ns
     choice = choice.select(choice.costs.core | short)
+    _check_time(Bill(complete(choice.select(choice.costs.core)), timing).least_seconds, limits)
+    time_s = limits.time_s * (1 - _ANGLES_SHARE * every.model.coherent)
 
-    def spare_s(some: _Choice) -> float:
-        return time_s - some.costs.least_seconds(AsRun(_only(every.experiment, some.settings)))
-
-    if (lacking := -spare_s(choice.select(choice.costs.core))) > 0:
-        least = math.ceil(time_s + lacking)
-        raise DesignError(
-            f"time_s={time_s:g} is too little: to give every gate a number takes "
-            f"{time_text(least)}, at {constants_text(timing)}. Give time_s={least} or more, and "
-            "three times that for numbers to rely on, or fewer gates with layout.subset."
-        )
     # A little disorder lets one of several equal settings take over from the rest.
     twirls = choice.twirls * rng.uniform(0.5, 1, len(choice.twirls))
     choice = dataclasses.replace(choice, twirls=twirls)
     for thrift in _THRIFT:
         choice = choice.improved(time_s, thrift, rng)
         choice = choice.select(choice.twirls > _DEAD * thrift)
-    while len(choice.settings) > limits.settings or spare_s(choice) < 0:
-        choice = choice.without_weakest(len(choice.settings) - limits.settings)
-        choice = choice.improved(time_s, 1, rng)
+    while (too_many := len(choice.settings) - limits.settings) > 0 or overruns(choice):
+        choice = choice.without_weakest(too_many).improved(time_s, 1, rng)
     for _ in range(_LAST_STEPS):
         choice = choice.improved(time_s, None, rng)
-    found = _only(every.experiment, choice.settings)
-    budget = choice.costs.rounded(AsRun(found), choice.twirls, choice.shots, time_s)
-    return Equations(
-        Experiment(found.circuits, found.flows, found.settings.timed(*budget)), every.model
-    )
+
+    found = complete(choice)
+    twirls, shots = _with_angles(choice, len(found.settings), limits.time_s - time_s)
+    settings = found.settings.timed(*Bill(found, timing).rounded(twirls, shots, limits.time_s))
+    return Equations(Experiment(found.circuits, found.flows, settings), every.model)
+
+
+def _check_time(least_s: float, limits: Limits) -> None:
+    if limits.time_s < least_s:
+        least = math.ceil(least_s)
+        raise DesignError(
+            f"time_s={limits.time_s:g} is too little: to give every gate a number takes "
+            f"{time_text(least)}, at {constants_text(limits.timing)}. Give time_s={least} or more, "
+            "and three times that for numbers to rely on."
+        )
+
+
+def _with_angles(choice: _Choice, settings: int, time_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """Returns all twirls and shots, where the settings after a choice's share a time equally."""
+    costs, more = choice.costs, settings - len(choice.settings)
+    each_s = np.full(more, time_s) / more
+    twirls = each_s * (1 - _ANGLES_SHOTS) / costs.circuit_s
+    shots = each_s * _ANGLES_SHOTS / costs.shot_s.max()
+    return np.append(choice.twirls, twirls), np.append(choice.shots, shots)
 
 
 def _start(every: Equations, in_core: int, objective: Objective, timing: Timing) -> _Choice:
     """Returns all the settings, each with its least twirls."""
     experiment, expected = every.experiment, Expected(every, objective.noise)
     as_run, readings = AsRun(experiment), experiment.readings
-    depths = experiment.circuits.depths[experiment.settings.circuit]
+    count = len(experiment.settings)
 
     def typical(covariance: sparse.csr_array) -> np.ndarray:
         logs = np.bincount(readings.setting, np.log(covariance.diagonal()))
@@ -149,18 +169,17 @@ def _start(every: Equations, in_core: int, objective: Objective, timing: Timing)
 
     costs = Costs(
         timing,
-        shot_s=np.maximum(as_run.durations_ns / 1e9, max(timing.shot_s, _LEAST_SHOT_S)),
+        shot_s=shot_seconds(as_run, timing),
         family=as_run.structure,
-        core=np.arange(len(depths)) < in_core,
-        # Two twirls cannot measure scatter, so they do only where there is next to none.
-        least_twirls=np.where(depths > 1, 4, 2),
+        core=np.arange(count) < in_core,
+        least_twirls=least_twirls(experiment),
         shot_noise=typical(expected.covariance),
         scatter=typical(expected.scatter),
     )
     # The readings are weighed once, at the best repetitions, and scaled to unit typical variance.
     repetitions = costs.best_repetitions
     covariance = scale_rows(expected.covariance, 1 / repetitions[readings.setting])
-    unit = 1 / costs.variance(np.ones(len(depths)), repetitions)[readings.setting]
+    unit = 1 / costs.variance(np.ones(count), repetitions)[readings.setting]
     covariance = scale_rows(covariance + expected.scatter, unit)
     transform = weigh("gls", covariance, readings.flow, unit).transform
     target = objective.target(every)
@@ -169,7 +188,7 @@ def _start(every: Equations, in_core: int, objective: Objective, timing: Timing)
         transform @ every.matrix[readings.flow], readings.setting, target, nodes
     )
     twirls = costs.least_twirls.astype(float)
-    return _Choice(np.arange(len(depths)), costs, information, twirls, twirls * repetitions)
+    return _Choice(np.arange(count), costs, information, twirls, twirls * repetitions)
 
 
 def _only(every: Experiment, kept: np.ndarray) -> Experiment:
