@@ -6,8 +6,7 @@ import argparse
 from typing import NoReturn
 
 import aces_cirq
-
-TYPICAL_RATES = {"one_qubit": 0.001, "two_qubit": 0.005, "readout": 0.02, "prep": 0.0}
+from aces_cirq._util.typical import TYPICAL_RATES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,12 +55,12 @@ def parser() -> argparse.ArgumentParser:
     _add_fit(simulate)
 
     plan = command("plan", "print the jobs, wall time and error bars that a run would have")
-    _add_design(plan, seed=0, or_precision=True)
+    _add_design(plan, seed=0, budgets=("time", "precision"))
     _add_sending(plan)
 
     design = command("design", "write circuits to run on a device, as Cirq JSON")
     design.add_argument("--out", required=True, metavar="DIR", help="where to write")
-    _add_design(design, seed=None)
+    _add_design(design, seed=None, budgets=("time",))
     design.add_argument("--compress", action="store_true", help="write the jobs as .json.gz")
     _add_sending(design)
 
@@ -96,7 +95,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _add_sending(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--twirls", type=_count, default=32, metavar="N", help="random circuits a setting (32)"
+        "--twirls", type=_count, metavar="N", help="random circuits a setting (32)"
     )
     add = command.add_argument_group(
         "wall time", "The service's constants. The defaults are those published for Quantum Engine."
@@ -108,7 +107,7 @@ def _add_sending(command: argparse.ArgumentParser) -> None:
 
 
 def _add_design(
-    command: argparse.ArgumentParser, seed: int | None, or_precision: bool = False
+    command: argparse.ArgumentParser, seed: int | None, budgets: tuple[str, ...] = ()
 ) -> None:
     command.add_argument(
         "layout", metavar="LAYOUT", help="a layout file, a built-in name, grid_RxC or line_N"
@@ -117,7 +116,15 @@ def _add_design(
     budget.add_argument(
         "--shots", type=_count, default=1_000_000, metavar="N", help="the total budget (1000000)"
     )
-    if or_precision:
+    command.set_defaults(time=None)
+    if "time" in budgets:
+        budget.add_argument(
+            "--time",
+            type=float,
+            metavar="S",
+            help="design for this many seconds of wall time, and choose shots and twirls to suit",
+        )
+    if "precision" in budgets:
         budget.add_argument(
             "--precision",
             type=float,
@@ -139,7 +146,7 @@ def _add_design(
     add("--twirl", default="merged", help="merged (default) or dressed")
     add("--max-depth", type=_count, metavar="N", help="the most moments in a circuit")
     add("--optimize", action="store_true", help="optimise the design for the noise below")
-    add("--objective", help="of --optimize: eigenvalues (default), or totals, best for calibration")
+    add("--objective", help="eigenvalues (default of --optimize), or totals (default of --time)")
 
     add = command.add_argument_group(
         "noise",

@@ -70,15 +70,16 @@ def plan(options: argparse.Namespace) -> None:
 
     timing, chosen = _timing(options), inputs.design(options)
     noise, description = inputs.noise(chosen, options, None)
-    if options.optimize:
-        chosen = inputs.optimized(chosen, noise, options)
-    shots = options.shots if options.precision is None else None
+    if inputs.optimizes(options):
+        chosen = inputs.optimized(chosen, noise, options, timing)
+    shots = options.shots if options.precision is None and options.time is None else None
     made = chosen.plan(
         noise, shots=shots, precision=options.precision, timing=timing, twirls=options.twirls
     )
     print(f"{_with_cost(chosen, made.shots, options.twirls, timing)}\n")
     print(f"The noise expected is {description}.")
-    print(f"  {'Shot noise / rate':<20}{'median':>8}{'largest':>10}")
+    error = "Shot noise" if options.time is None else "Error bar"
+    print(f"  {f'{error} / rate':<20}{'median':>8}{'largest':>10}")
     gates = made.gates[made.gates.error_rate > 0]
     for name, errors in (gates.std_error / gates.error_rate).groupby(gates.gate, sort=False):
         print(f"  {name:<20}{errors.median():>8.2%}{errors.max():>10.2%}")
@@ -90,7 +91,9 @@ def _timing(options: argparse.Namespace) -> aces.Timing:
     return dataclasses.replace(timing, **{k: v for k, v in given.items() if v is not None})
 
 
-def _with_cost(chosen: aces.Design, shots: int, twirls: int, timing: aces.Timing) -> str:
+def _with_cost(
+    chosen: aces.Design, shots: int | None, twirls: int | None, timing: aces.Timing
+) -> str:
     from aces_cirq._design.summary import summary
     from aces_cirq._experiment.workload import usable_twirls
     from aces_cirq._model.equations import equations_of
@@ -104,13 +107,13 @@ def design(options: argparse.Namespace) -> None:
     """Writes the jobs of a design."""
     from aces_cirq._cli import inputs, saving
 
-    if inputs.rates(options) and not options.optimize:
+    if inputs.rates(options) and not inputs.optimizes(options):
         raise DesignError("The error rates only guide the optimiser. Add --optimize, or drop them.")
     timing, out = _timing(options), saving.writable(options.out)
     chosen = inputs.design(options)
-    if options.optimize:
-        chosen = inputs.optimized(chosen, inputs.noise(chosen, options, None)[0], options)
-    budget = {"shots": options.shots, "twirls": options.twirls}
+    if inputs.optimizes(options):
+        chosen = inputs.optimized(chosen, inputs.noise(chosen, options, None)[0], options, timing)
+    budget = {"shots": options.shots if options.time is None else None, "twirls": options.twirls}
     aces.write_jobs(chosen, out, **budget, seed=options.seed, compress=options.compress)
     print(f"{_with_cost(chosen, **budget, timing=timing)}\n")
     print(f"Wrote the jobs to {out}. {out / 'README.txt'} says how to run them.")

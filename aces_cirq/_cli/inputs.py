@@ -7,9 +7,9 @@ import os
 from typing import TYPE_CHECKING, Any
 
 import aces_cirq as aces
-from aces_cirq._cli.arguments import TYPICAL_RATES
 from aces_cirq._util.errors import DesignError
 from aces_cirq._util.text import stored_path
+from aces_cirq._util.typical import TYPICAL_RATES
 
 if TYPE_CHECKING:
     import cirq
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def design(options: argparse.Namespace) -> aces.Design:
     """Returns the design that the flags ask for, before any optimisation."""
-    if options.objective is not None and not options.optimize:
+    if options.objective is not None and not optimizes(options):
         raise DesignError("--objective has no effect on its own. Add --optimize.")
     return aces.make_design(
         aces.load_layout(options.layout),
@@ -40,11 +40,23 @@ def model(options: argparse.Namespace) -> aces.Model | None:
     return aces.Model(context, *chosen)
 
 
+def optimizes(options: argparse.Namespace) -> bool:
+    """Returns whether the flags ask for a design that suits the noise."""
+    return options.optimize or options.time is not None
+
+
 def optimized(
-    plain: aces.Design, noise: aces.PauliNoise, options: argparse.Namespace
+    plain: aces.Design,
+    noise: aces.PauliNoise,
+    options: argparse.Namespace,
+    timing: aces.Timing | None = None,
 ) -> aces.Design:
     """Returns the optimised design."""
     limits = _given(max_depth=options.max_depth, objective=options.objective)
+    if options.time is not None:
+        if options.twirls is not None:
+            raise DesignError("With --time, each setting gets its own twirls. Drop --twirls.")
+        limits |= {"time_s": options.time, "timing": timing}
     return aces.optimize_design(plain, noise, seed=options.seed or 0, **limits)
 
 

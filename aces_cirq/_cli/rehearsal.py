@@ -10,13 +10,13 @@ import pandas as pd
 
 import aces_cirq as aces
 from aces_cirq._cli import inputs
-from aces_cirq._cli.arguments import TYPICAL_RATES
 from aces_cirq._display import formatting
 from aces_cirq._model.equations import equations_of
 from aces_cirq._run.schedule import schedule_run
 from aces_cirq._simulate.three_level import presets, sampling, truth
 from aces_cirq._simulate.three_level.chip import ThreeLevelChip
 from aces_cirq._tables.result_data import ResultData
+from aces_cirq._util.typical import TYPICAL_RATES
 
 _Compared = tuple[str, pd.DataFrame]
 """A quantity's name, and its rows with the columns found, true and std_error."""

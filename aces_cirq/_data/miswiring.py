@@ -13,9 +13,10 @@ from aces_cirq._util.errors import warn
 
 _SHALLOW = 2  # Moments. No gate that still works scrambles an outcome in so few.
 _AGREES = 0.6  # The mean of parities that are right, on a device with very poor readout.
-_LEAST_SHOTS, _LEAST_TWIRLS = 8, 4  # With fewer, noise would look like an outcome by chance.
+_LEAST_SHOTS = 8  # With fewer, noise would look like an outcome by chance.
 # In one setting, inverted qubits can match the reversed outcomes by chance. In nearly all, never.
-_LEAST_SETTINGS, _NEARLY_ALL = 6, 0.9
+# A setting counts in full if it has four twirls.
+_LEAST_SETTINGS, _FULL_TWIRLS, _NEARLY_ALL = 6, 4, 0.9
 
 REVERSED = (
     "The sampler returns each shot's bits in reversed order: they match the circuits only when "
@@ -43,9 +44,9 @@ class Watch:
         """Takes some twirls of one setting, with the `odd_parities` of that setting's flows."""
         if self.found or (cause := _cause_of_miss(self._experiment, shots, odd)) is None:
             return
-        self._misses[cause] += 1
+        self._misses[cause] += min(len(shots.bits), _FULL_TWIRLS)
         least = _NEARLY_ALL * self._misses.total() if cause == REVERSED else 0
-        if cause and self._misses[cause] >= max(_LEAST_SETTINGS, least):
+        if cause and self._misses[cause] >= max(_LEAST_SETTINGS * _FULL_TWIRLS, least):
             self.found.append(cause)
             warn(cause)
 
@@ -53,8 +54,7 @@ class Watch:
 def _cause_of_miss(experiment: Experiment, shots: Shots, odd: np.ndarray) -> str | None:
     """Returns None unless shallow circuits miss their outcomes, and "" if no mix-up explains it."""
     depth = experiment.circuits.depths[experiment.settings.circuit[shots.setting]]
-    enough = len(shots.bits) >= _LEAST_TWIRLS and shots.repetitions >= _LEAST_SHOTS
-    if shots.twirls is None or depth > _SHALLOW or not enough:
+    if shots.twirls is None or depth > _SHALLOW or shots.repetitions < _LEAST_SHOTS:
         return None
     flows = experiment.readings.flow[experiment.readings.span(shots.setting)]
     outputs = experiment.flows.outputs[flows]

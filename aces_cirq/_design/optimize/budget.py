@@ -114,10 +114,13 @@ def shot_seconds(as_run: AsRun, timing: Timing) -> np.ndarray:
 def least_twirls(experiment: Experiment) -> np.ndarray:
     """Returns the fewest twirls that give each setting's estimates a sound error bar.
 
-    Two twirls cannot tell scatter from lopsided readout, so they do where there is no scatter.
+    Two twirls cannot tell scatter from lopsided readout, nor balance the signs of a pair. They do
+    for one moment of one-qubit gates, which has next to no scatter, and for angles.
     """
-    deep = experiment.circuits.depths[experiment.settings.circuit] > 1
-    return np.where(deep & ~angle_settings(experiment), 4, 2)
+    circuits = experiment.circuits
+    plain = np.array([(moment.carriers | moment.waiting).all() for moment in circuits.moments])
+    quiet = np.array([len(each) <= 1 and plain[each].all() for each in circuits.sequences])
+    return np.where(quiet[experiment.settings.circuit] | angle_settings(experiment), 2, 4)
 
 
 class Bill:
