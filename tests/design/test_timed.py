@@ -114,7 +114,9 @@ def test_limits_on_depth_settings_and_duration_hold():
     design, _ = timed(SQUARE, 600, max_depth=40, max_settings=60)
     assert design.settings.depth.max() <= 40
     assert len(design.settings) <= 60
-    slow = aces.Layout(PAIR.qubits, two_qubit_gates=["CZ"], durations_ns={"one_qubit": 300, "two_qubit": 600})
+    slow = aces.Layout(
+        PAIR.qubits, two_qubit_gates=["CZ"], durations_ns={"one_qubit": 300, "two_qubit": 600}
+    )
     assert 20_000 < timed(slow, 300)[0].settings.duration_ns.max() <= 40_000
 
 
