@@ -115,9 +115,9 @@ class Result(ResultData):
         `quantity` may also be a cause such as "leakage", an angle such as "swap", or readout's
         "zero_error" or "one_error".
         """
-        from aces_cirq._display.maps import heatmap
+        from aces_cirq._display import maps, quantities
 
-        return heatmap(self, gate, quantity, ax)
+        return maps.heatmap(self, quantities.find(self, gate, quantity), ax)
 
     def plot_causes(self, gate: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draws a bar of causes for each of the worst gates; by default, the two-qubit ones."""

@@ -67,9 +67,7 @@ def ranked(result: ResultData) -> pd.DataFrame:
         stands_out=(table.error_rate - sigmas * table.std_error > OUTLIER_FACTOR * median)
         & (table.gate != channel_types.PREP),
     )
-    order = table.kind.map(
-        [*formatting.two_qubit_gates(result), *formatting.OTHER_KINDS].index
-    ).to_numpy()
+    order = table.kind.map(formatting.kind_order(result).index).to_numpy()
     return table.iloc[np.lexsort([-table.error_rate.to_numpy(), order])]
 
 
@@ -98,7 +96,7 @@ def worst(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int) 
         shown = shown.iloc[:0]
     # One bad qubit would otherwise fill the list with its six gates, in all their contexts.
     shown = shown.drop_duplicates(["kind", "qubits"])
-    most = np.where(shown.kind == shown.gate, two_qubit, others)
+    most = np.where(shown.kind.isin(formatting.two_qubit_gates(result)), two_qubit, others)
     shown = shown[shown.groupby("kind").cumcount().to_numpy() < most]
     return shown.assign(dominant=pd.Series(dominants(result, shown), shown.index, object))
 

@@ -38,7 +38,7 @@ def mean_causes(result: ResultData) -> pd.DataFrame:
     """
     causes = result.causes.assign(kind=formatting.kinds(result, result.causes))
     measured = set(causes.kind[causes.rate.notna() & (causes.cause != "other")])
-    order = [*formatting.two_qubit_gates(result), *formatting.OTHER_KINDS]
+    order = formatting.kind_order(result)
     index = pd.MultiIndex.from_product(
         [[kind for kind in order if kind in measured], CAUSES], names=["kind", "cause"]
     )
@@ -78,5 +78,5 @@ def blanks(result: ResultData) -> list[Blank]:
             kinds = formatting.kinds(result, rows).unique() if "gate" in rows else ["qubits"]
             number = len(rows.drop_duplicates([c for c in ("gate", "qubits") if c in rows]))
             where = f"{', '.join(kinds)}: {number:,}"
-            found.append(Blank(f"{what} ({where})", str(reason).rstrip(".") + "."))
+            found.append(Blank(f"{what} ({where})", formatting.sentence(reason)))
     return found

@@ -10,8 +10,10 @@ import pandas as pd
 from scipy import special
 
 from aces_cirq._display import formatting
+from aces_cirq._display.formatting import sentence
 from aces_cirq._fit.thresholds import FALSE_DISCOVERY
-from aces_cirq._tables.result_data import ResultData
+from aces_cirq._model.channel_types import ONE_QUBIT
+from aces_cirq._tables.result_data import ResultData, type_of
 
 GATE = ["gate", "qubits", "context"]
 
@@ -75,8 +77,10 @@ class Evidence:
         return rows.sort_values("removable", ascending=False)
 
     def angles_of(self, gate: Any) -> pd.DataFrame:
-        """Returns the measured angles of a row of `result.gates`."""
-        return self.angles.iloc[self._angle_rows.get((gate.gate, gate.qubits, gate.context), [])]
+        """Returns the measured angles of a row of `result.gates`, or else those that it shares."""
+        is_pulse = type_of(self.result, gate.gate).is_one_qubit_gate
+        place, rows = (ONE_QUBIT if is_pulse else gate.gate, gate.qubits), self._angle_rows
+        return self.angles.iloc[rows.get((*place, gate.context), rows.get((*place, ""), []))]
 
     def readout_of(self, gate: Any) -> pd.Series | None:
         """Returns a qubit's row of `result.readout`, if it has one."""
@@ -91,7 +95,7 @@ class Evidence:
         """Says which of a gate's causes have no number, and why."""
         rows = self.result.causes.iloc[self._blank_rows.get((gate.gate, gate.qubits), [])]
         rows = rows[(rows.context == gate.context) & rows.rate.isna()]
-        return " ".join(f"No {row.cause}: {row.note.rstrip('.')}." for row in rows.itertuples())
+        return " ".join(f"No {row.cause} rate. {sentence(row.note)}" for row in rows.itertuples())
 
     @functools.cached_property
     def _cause_rows(self) -> dict[Any, np.ndarray]:

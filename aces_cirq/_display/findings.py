@@ -30,6 +30,8 @@ _ANGLES = {
     "z_first": ("the Z phase of {first}", 1 / 4),
     "z_second": ("the Z phase of {last}", 1 / 4),
     "z": ("the Z phase", 1 / 4),
+    "over_rotation": ("a full pulse's angle", 1 / 8),  # Half of a twirl's gates have no pulse.
+    "tilt": ("a full pulse's axis", 1 / 8),
 }
 _LEAST_SHARE = 0.1  # Of the largest angle's error. A smaller one is not worth a mention.
 
@@ -59,7 +61,7 @@ def of_cause(evidence: Evidence, gate: Any, cause: Any) -> Finding:
 
 def _coherent(evidence: Evidence, gate: Any, cause: Any, found: Finding) -> Finding:
     angles, qubits = evidence.angles_of(gate), gate.qubits.split()
-    known = [_ANGLES.get(name, (f"the {name.replace('_', '-')}", 1 / 4)) for name in angles.angle]
+    known = [_ANGLES.get(name, (f"the angle about {name}", 1 / 4)) for name in angles.angle]
     ranked = angles.assign(
         words=[words.format(first=qubits[0], last=qubits[-1]) for words, _ in known],
         error=angles.value**2 * [weight for _, weight in known],

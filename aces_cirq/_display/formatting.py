@@ -7,6 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from aces_cirq._device.operations import IDENTITY
+from aces_cirq._experiment.windows import split_context
+from aces_cirq._model import channel_types
 from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._tables.result_data import ResultData, device_in, type_of
 
@@ -30,9 +33,29 @@ def kind(gate: ChannelType) -> str:
     return ONE_QUBIT if gate.is_one_qubit_gate else IDLE if gate.is_idle else gate.name
 
 
+def type_named(result: ResultData, gate: str) -> ChannelType:
+    """Returns what a name in any table stands for. "1Q" is like each one-qubit gate."""
+    name = device_in(result).operations[IDENTITY].name if gate == channel_types.ONE_QUBIT else gate
+    return type_of(result, name)
+
+
 def kinds(result: ResultData, table: pd.DataFrame) -> pd.Series:
-    """Returns the kind of each row of one of a result's tables."""
-    return table.gate.map({gate: kind(type_of(result, gate)) for gate in table.gate.unique()})
+    """Returns the kind of each row of one of a result's tables.
+
+    A qubit errs far more in a window, so "idle during MCM" is a kind of its own.
+    """
+    plain = table.gate.map({gate: kind(type_named(result, gate)) for gate in table.gate.unique()})
+    contexts = table.context.unique() if "context" in table else ()
+    windows = {text: f" {split_context(text)[0]}".rstrip() for text in contexts}
+    return plain + table.context.map(windows) if any(windows.values()) else plain
+
+
+def kind_order(result: ResultData) -> list[str]:
+    """Returns every kind that a result may have, in the order in which they are shown."""
+    usual = [*two_qubit_gates(result), *OTHER_KINDS]
+    others = [each for each in kinds(result, result.gates).unique() if each not in usual]
+    place = usual.index(READOUT)
+    return [*usual[:place], *others, *usual[place:]]
 
 
 def two_qubit_gates(result: ResultData) -> list[str]:
@@ -85,3 +108,8 @@ def to_error(value: float, error: float) -> str:
     """Writes at most two figures, and none beyond the first of a standard error."""
     decimals = len(figures(error, 1).partition(".")[2]) if error > 0 else 5
     return figures(value, 2, most_decimals=decimals)
+
+
+def sentence(text: str) -> str:
+    """Gives a table's note a capital and a full stop."""
+    return text and f"{text[0].upper()}{text[1:].rstrip('.')}."

@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 from aces_cirq._display import advice, canvas, formatting, quantities, verdicts
 from aces_cirq._display.chip import Chip
 from aces_cirq._model import channel_types
-from aces_cirq._tables.result_data import ResultData, device_in, type_of
+from aces_cirq._tables.result_data import ResultData, device_in
 
 _COLOURS = colormaps["YlOrRd"].with_extremes(bad="#b4b9c0")
 _SIGNED_COLOURS = colormaps["RdBu_r"].with_extremes(bad="#b4b9c0")
@@ -35,12 +35,12 @@ class _Tiles:
     font: float
 
 
-def heatmap(result: ResultData, gate: str | None, name: str, ax: Axes | None) -> Axes:
+def heatmap(result: ResultData, quantity: quantities.Quantity, ax: Axes | None) -> Axes:
     """Draws one quantity of a gate on each qubit or coupler, in the context where it is largest."""
-    quantity = quantities.find(result, gate, name)
+    name = quantity.name
     if (quantity.gate, name) == (channel_types.CROSSTALK, quantities.TOTAL):
         return crosstalk(result, ax)
-    table, kind = quantity.rows, type_of(result, quantity.rows.gate.iloc[0])
+    table, kind = quantity.rows, formatting.type_named(result, quantity.rows.gate.iloc[0])
     each = table.sort_values("value", key=abs, ascending=False).drop_duplicates(["qubits", "gate"])
     by_place = each.sort_index().groupby("qubits", sort=False).value
     numbers = by_place.mean().mask(by_place.count() < by_place.size())
@@ -63,7 +63,7 @@ def heatmap(result: ResultData, gate: str | None, name: str, ax: Axes | None) ->
     if name == quantities.TOTAL:
         median = float(np.median(known)) if len(known) else np.nan
         top = median * np.clip(known.max() / median, *_TOP_OF_SCALE) if median > 0 else 0
-        label = "flip probability (%)" if kind.is_spam else "total Pauli error (%)"
+        label = "flip probability (%)" if kind.is_flip else "total Pauli error (%)"
         _colour(ax, tiles, top or known.max(initial=0), label)
         texts = [formatting.figures(value, 2) for value in tiles.values]
         typical = f"median {formatting.percent(median / 100)}"

@@ -30,6 +30,10 @@ _CAUSE_MAPS = {
     "z_second": "The Z phase that each {gate} leaves on its second qubit.",
 }
 _OTHER_ANGLE_MAPS = {
+    (
+        channel_types.ONE_QUBIT,
+        "over_rotation",
+    ): "By how much each qubit's full pulse turns too far.",
     ("IDLE", "z"): "The Z phase that each qubit gains while it idles.",
     (channel_types.CROSSTALK, "phase"): "The ZZ phase of each coupler while no gate drives it.",
 }
@@ -52,14 +56,16 @@ def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Picture]:
         **{name: f"The total error of each {name}." for name in formatting.two_qubit_gates(result)},
         channel_types.ONE_QUBIT: "The mean error of each qubit's one-qubit gates.",
         "IDLE": "The error of each qubit while it waits for the others' gates.",
+        "MCM": "The chance that a measurement in mid-circuit flips its record or its qubit.",
+        "R": "The chance that a reset leaves each qubit in 1.",
         channel_types.MEASURE: "The chance that readout flips each qubit's bit.",
     }
     if (gates.kind == formatting.ONE_QUBIT).any():
         present.add(channel_types.ONE_QUBIT)
     for gate, caption in captions.items():
         if gate in present:
-            draw = functools.partial(maps.heatmap, result, gate, quantities.TOTAL)
-            yield _picture(draw, size, caption)
+            for quantity in quantities.find(result, gate, quantities.TOTAL).by_window():
+                yield _picture(functools.partial(maps.heatmap, result, quantity), size, caption)
     if result.correlations.significant.any():
         caption = "Each significant correlation, with its largest Pauli."
         yield _picture(functools.partial(maps.crosstalk, result), size, caption)
@@ -78,7 +84,8 @@ def cause_maps(result: ResultData) -> Iterator[Picture]:
     size = Chip(device_in(result)).figure_size
     for key, caption in (captions | _OTHER_ANGLE_MAPS).items():
         if key in measured:
-            yield _picture(functools.partial(maps.heatmap, result, *key), size, caption)
+            quantity = quantities.find(result, *key)
+            yield _picture(functools.partial(maps.heatmap, result, quantity), size, caption)
 
 
 def cause_bars(result: ResultData) -> Iterator[Picture]:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _TWO_QUBIT_COLOURS = (canvas.RED, "#882255", "#999933")
 _OTHER_COLOURS = (canvas.BLUE, canvas.SKY, canvas.GREEN, canvas.GREY, canvas.ORANGE, canvas.PINK)
+_SPARE_COLOURS = ("#332288", "#44aa99", "#661100", "#aa4499", "#999933", canvas.INK)
 _LEGEND: dict[str, Any] = {"fontsize": 8.5, "edgecolor": "none"}
 _MOST_BARS = 15
 _MOST_POINTS = 400
@@ -44,13 +45,14 @@ def histogram(result: ResultData, ax: Axes | None) -> Axes:
     low = np.fmax(positive.min() / 1.5, typical[typical > 0].min() / 10) if len(positive) else 0.01
     colours = dict(zip(formatting.two_qubit_gates(result), itertools.cycle(_TWO_QUBIT_COLOURS)))
     colours |= zip(formatting.OTHER_KINDS, _OTHER_COLOURS, strict=True)
+    spare = itertools.cycle(_SPARE_COLOURS)
     for kind, rows in known.groupby("kind", sort=False):
         rates = np.maximum(100 * np.sort(rows.error_rate), low)
         ax.step(
             [rates[0], *rates],
             np.linspace(0, 100, len(rates) + 1),
             where="post",
-            color=colours[kind],
+            color=colours.get(kind) or next(spare),
             label=f"{kind}: {formatting.percent(rows.error_rate.median())}",
         )
     ax.set(xscale="log", xlim=(low, high), ylim=(0, 101), yticks=range(0, 101, 25))

@@ -7,10 +7,12 @@ import dataclasses
 import pandas as pd
 
 from aces_cirq._display.breakdown import CAUSES, why_no_causes
+from aces_cirq._display.formatting import sentence, type_named
+from aces_cirq._experiment.windows import split_context
 from aces_cirq._model import channel_types
 from aces_cirq._model.channel_types import ONE_QUBIT
 from aces_cirq._tables import gate_search
-from aces_cirq._tables.result_data import ResultData, rows_where, type_of
+from aces_cirq._tables.result_data import ResultData
 from aces_cirq._util.errors import DataError, did_you_mean, first_few
 
 TOTAL = "error_rate"
@@ -19,6 +21,8 @@ _BITS = {"zero_error": "zero_std_error", "one_error": "one_std_error"}
 _SUBJECTS = {
     ONE_QUBIT: "One-qubit gate",
     "IDLE": "Idle",
+    "MCM": "Mid-circuit measurement",
+    "R": "Reset",
     channel_types.MEASURE: "Readout",
     channel_types.PREP: "Preparation",
 }
@@ -34,31 +38,45 @@ class Quantity:
         name: "error_rate", a cause, an angle, "zero_error" or "one_error".
         rows: with the columns gate, qubits, value and std_error, and a row for each context.
         is_angle: whether the values are radians, and not probabilities.
+        window: the one that all the rows lie in, such as "during MCM", if it is to be named.
     """
 
     gate: str
     name: str
     rows: pd.DataFrame
     is_angle: bool = False
+    window: str = ""
 
     @property
     def title(self) -> str:
         """Such as "CZ leakage"."""
-        return f"{_SUBJECTS.get(self.gate, self.gate)} {_TITLES.get(self.name, self.name)}"
+        words = _SUBJECTS.get(self.gate, self.gate), _TITLES.get(self.name, self.name), self.window
+        return " ".join(words).strip()
+
+    def by_window(self) -> list[Quantity]:
+        """Returns its rows in each window apart, and those in none."""
+        windows = self.rows.context.map(lambda text: split_context(text)[0])
+        return [
+            dataclasses.replace(self, rows=rows, window=window)
+            for window, rows in self.rows.groupby(windows, sort=False)
+        ]
 
 
 def default_gate(result: ResultData, present: list[str]) -> str:
     """Returns the layout's first two-qubit gate among some gates, or else the next best."""
     return next(
         (gate for gate in result.design.layout.two_qubit_gates if gate in present),
-        ONE_QUBIT if type_of(result, present[0]).is_one_qubit_gate else present[0],
+        ONE_QUBIT if type_named(result, present[0]).is_one_qubit_gate else present[0],
     )
 
 
 def of_gate(result: ResultData, table: pd.DataFrame, gate: str) -> pd.DataFrame:
     """Returns a table's rows of one gate, which may be "1Q"."""
     if gate == ONE_QUBIT:
-        return table[rows_where(result, table, lambda kind: kind.is_one_qubit_gate)]
+        pulses = [
+            name for name in table.gate.unique() if type_named(result, name).is_one_qubit_gate
+        ]
+        return table[table.gate.isin(pulses)]
     return table[table.gate == gate]
 
 
@@ -103,7 +121,7 @@ def find(result: ResultData, gate: str | None, name: str) -> Quantity:
 
 def why_none(result: ResultData, what: str, rows: pd.DataFrame) -> str:
     """Says why there is no number for something, given its blank rows."""
-    reason = " ".join(f"{note.rstrip('.')}." for note in rows.note.unique()[:2] if note)
+    reason = " ".join(map(sentence, rows.note.unique()[:2])).strip()
     if result.causes.empty:
         reason = why_no_causes(result)
     return f"The result has no number for the {what}. {reason or 'That gate has none.'}"

@@ -96,6 +96,7 @@ def _entry(evidence: Evidence, gate: Any, errors: pd.DataFrame) -> dict[str, Any
         leading, lesser = next(causes.itertuples()), lesser.iloc[1:]
         found = findings.of_cause(evidence, gate, leading)
         gain = leading.removable, leading.removable_error
+        notes.append(formatting.sentence(leading.note))
     elif kind.is_readout and (readout := evidence.readout_of(gate)) is not None:
         found = findings.of_readout(readout)
     else:

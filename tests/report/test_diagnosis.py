@@ -141,7 +141,7 @@ def test_what_was_not_measured_is_not_ruled_out():
     result = diagnosed({(A, "other"): 0.012}, usual=USUAL | {"coherent": np.nan})
     (row,) = result.worklist.itertuples()
     assert "is not leakage or relaxation." in row.finding
-    assert row.note == "No coherent: It needs more settings."
+    assert row.note == "No coherent rate. It needs more settings."
     with pytest.raises(aces.DataError, match="It needs more settings"):
         result.plot_heatmap(quantity="coherent")
     assert "so in other: coherent" in words(result.plot_causes(ax=new_axes()))
@@ -259,3 +259,20 @@ def test_compare_says_which_bit_is_misread_more():
     after = diagnosed(readout=[("q0_0", 0.005, 0.035)])
     first = aces.compare(before, after).iloc[0]
     assert (first.gate, first.qubits, first.cause) == ("M", "q0_0", "one_error")
+
+
+def test_a_qubit_that_waits_for_a_measurement_is_compared_with_its_like():
+    design = aces.make_design(aces.load_layout("grid_2x3"), model=aces.Model(mid_circuit=True))
+    noise = aces.PauliNoise.depolarizing(design, **RATES)
+    for qubit in design.layout.qubits:
+        error = 0.06 if qubit == design.layout.qubits[1] else 0.01
+        noise = noise.with_errors("IDLE", [qubit], {"Z": error}, context="during MCM")
+    result = aces.fit(design, aces.simulate(design, noise, shots=10**6, seed=1))
+    work = result.worklist
+    assert work[["gate", "qubits", "context"]].to_numpy().tolist() == [
+        ["IDLE", "q0_1", "during MCM"]
+    ]
+    assert "Led by Z" in work.finding[0] and "idle during MCM" in repr(result)
+    source = page.render(result)
+    for title in ["Idle error", "Idle error during MCM", "Mid-circuit measurement error"]:
+        assert f'alt="{title} (%)"' in source

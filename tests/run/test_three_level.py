@@ -74,14 +74,12 @@ def depolarizing(rate, size):
 
 
 def two_qubit_error(swap, quadrature, phase, z_first, z_second):
-    """The parts act at once, so their generators add."""
-    parts = [
-        cirq.unitary(cirq.FSimGate(swap, phase)),
-        cirq.kron(cirq.unitary(cirq.rz(z_first)), cirq.unitary(cirq.rz(z_second))),
-    ]
+    phases = cirq.unitary(cirq.FSimGate(0, phase / 2))
+    phases = phases @ cirq.kron(*(cirq.unitary(cirq.rz(z / 2)) for z in (z_first, z_second)))
     x, y = PAULIS[1:3]
     partner = -0.5j * quadrature * (np.kron(x, y) - np.kron(y, x))
-    return scipy.linalg.expm(sum(map(scipy.linalg.logm, parts)) + partner)
+    swapping = scipy.linalg.expm(scipy.linalg.logm(cirq.unitary(cirq.FSimGate(swap, 0))) + partner)
+    return phases @ swapping @ phases
 
 
 def noisy(chip, op):
@@ -279,3 +277,6 @@ def test_what_cannot_be_simulated_pair_by_pair_is_refused_before_any_shot():
         next(sampling.sample(rough_chip(layout), twirler, schedule))
     with pytest.raises(aces.DesignError, match="another layout"):
         next(sampling.sample(rough_chip(aces.load_layout("line_2")), twirler, schedule))
+    cycle = aces.make_design(layout, model=aces.Model(mid_circuit=True))
+    with pytest.raises(aces.DesignError, match="has MCM, and .* only Clifford gates and idles"):
+        [pairs.partners(equations_of(cycle).circuits, k) for k in range(len(cycle.circuits))]

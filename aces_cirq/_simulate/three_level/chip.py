@@ -108,11 +108,12 @@ class ThreeLevelChip:
 
 
 def coherent_error(angles: np.ndarray) -> np.ndarray:
-    """Returns the channel of a two-qubit gate's `ANGLES`."""
+    """Returns the channel of a gate's `ANGLES`: the swap, between two halves of the phases."""
     swap, quadrature, phase, z_first, z_second = angles
-    generators = {"XX": swap / 2, "YY": swap / 2, "XY": quadrature / 2, "YX": -quadrature / 2}
-    generators |= {"ZZ": phase / 4, "ZI": z_first / 2 - phase / 4, "IZ": z_second / 2 - phase / 4}
-    return levels.gate(levels.rotation(generators))
+    swaps = {"XX": swap / 2, "YY": swap / 2, "XY": quadrature / 2, "YX": -quadrature / 2}
+    phases = {"ZZ": phase / 4, "ZI": z_first / 2 - phase / 4, "IZ": z_second / 2 - phase / 4}
+    half = levels.rotation({label: h / 2 for label, h in phases.items()})
+    return levels.gate(half @ levels.rotation(swaps) @ half)
 
 
 @functools.lru_cache(maxsize=256)

@@ -40,14 +40,17 @@ def partners(circuits: Circuits, circuit: int) -> np.ndarray:
 
 
 def _check_operations(moment: Moment, circuit: int) -> None:
+    foreign = [f"a wait of {moment.wait_ns:g} ns"] * bool(moment.wait_ns)
     for number in np.unique(moment.operation).tolist():
         entry = moment.table[number]
         is_ideal = entry.noiseless and entry.kind in (Kind.UNITARY, Kind.WAIT)
         if not (number < CLIFFORDS or number in (IDLE, SECOND) or entry.size == 2 or is_ideal):
-            raise DesignError(
-                f"Circuit {circuit} has {entry.key}, and the three-level simulator holds only "
-                "Clifford gates and idles. Simulate Pauli noise alone by dropping --coherent."
-            )
+            foreign.append(entry.key)
+    if foreign:
+        raise DesignError(
+            f"Circuit {circuit} has {foreign[0]}, and the three-level simulator holds only "
+            "Clifford gates and idles. Simulate Pauli noise alone by dropping --coherent."
+        )
 
 
 class PairSimulator:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._device.operations import CLASSES, CLIFFORDS, IDLE, Operation
+from aces_cirq._model.channel_types import ONE_QUBIT
 from aces_cirq._run.programs import exponents
 from aces_cirq._simulate.three_level import levels
 from aces_cirq._simulate.three_level.chip import ANGLES, ThreeLevelChip, coherent_error, ideal_gate
@@ -44,6 +45,9 @@ def true_tables(chip: ThreeLevelChip) -> dict[str, pd.DataFrame]:
         ).items()
     ]
     angles = [(each.gate, each.qubits, *item) for each in gates for item in each.angles.items()]
+    for label, share in zip(chip.device.labels, chip.over_rotation, strict=True):
+        own = {"over_rotation": np.pi * share, "tilt": 0, "z": 0}
+        angles += [(ONE_QUBIT, label, *item) for item in own.items()]
     pulses = [
         (label, pulse, own[exponents()[:, 0] == size].mean())
         for label, own in zip(chip.device.labels, errors, strict=True)
@@ -77,7 +81,7 @@ def _one_qubit_gates(chip: ThreeLevelChip, errors: np.ndarray) -> Iterator[_Gate
         relaxation = _relaxation(chip, [qubit], chip.device.durations_ns.one_qubit)
         for name, own, size in zip(CLASSES, errors[qubit].reshape(-1, 4), sizes, strict=True):
             coherent = np.mean(np.sin(np.pi * size * chip.over_rotation[qubit] / 2) ** 2)
-            causes = {"coherent": float(coherent), "relaxation": relaxation}
+            causes = {"coherent": float(coherent), "leakage": 0, "relaxation": relaxation}
             yield _Gate(name, label, own.mean(), causes, {})
 
 
@@ -85,7 +89,7 @@ def _idles(chip: ThreeLevelChip) -> Iterator[_Gate]:
     device = chip.device
     for qubit, (label, z) in enumerate(zip(device.labels, chip.idle_z, strict=True)):
         relaxation = _relaxation(chip, [qubit], device.durations_ns.two_qubit)
-        causes = {"coherent": np.sin(z / 2) ** 2, "relaxation": relaxation}
+        causes = {"coherent": np.sin(z / 2) ** 2, "leakage": 0, "relaxation": relaxation}
         total = levels.infidelity(chip.idles[qubit])
         yield _Gate(device.operations[IDLE].name, label, total, causes, {"z": z})
 
