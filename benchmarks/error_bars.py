@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -21,21 +22,24 @@ import truth
 
 SHOTS = 2_400_000
 TWIRLS = (2, 4, 8, 32)
+TIMES_S = (150, 300, 600, 1800)
 
 
-def make(name: str) -> aces.Design:
+def make(name: str, time_s: float | None = None) -> aces.Design:
     design = aces.make_design(aces.load_layout("grid_2x2"))
     if name == "default":
         return design
     prior = aces.PauliNoise.depolarizing(design, one_qubit=0.0005, two_qubit=0.005, readout=0.015)
+    if name == "timed":
+        return aces.optimize_design(design, prior, time_s=time_s)
     return aces.optimize_design(design, prior, objective=name, max_settings=100, seed=0)
 
 
-def cell(design: aces.Design, twirls: int, runs: int) -> str:
+def cell(design: aces.Design, budget: dict[str, int], runs: int) -> str:
     tables, alarms = [], 0
     for seed in range(runs):
         device = transmons.willow_like(chip=seed, seed=seed)
-        estimates = aces.collect(design, device, shots=SHOTS, twirls=twirls, seed=seed)
+        estimates = aces.collect(design, device, **budget, seed=seed)
         result = aces.fit(design, estimates)
         tables.append(transmons.gates_with_truth(result, device))
         alarms += result.diagnostics.model_fits is False or result.diagnostics.drifted is True
@@ -46,11 +50,18 @@ def cell(design: aces.Design, twirls: int, runs: int) -> str:
     return "{:+.1%} | {:.1%} | {:.0%} | {:.0%}".format(*figures) + f" | {alarms}"
 
 
+def cells(name: str) -> Iterator[tuple[str, aces.Design, dict[str, int]]]:
+    if name == "timed":
+        yield from ((f"{time_s} s", make(name, time_s), {}) for time_s in TIMES_S)
+    else:
+        design = make(name)
+        yield from ((f"{n} twirls", design, {"shots": SHOTS, "twirls": n}) for n in TWIRLS)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", aces.AcesWarning)
-    print("| Design | Twirls | CZ bias | CZ rms | CZ coverage | One-qubit coverage | Alarms |")
-    for name in sys.argv[2:] or ["default", "totals", "eigenvalues"]:
-        design = make(name)
-        for twirls in TWIRLS:
-            figures = cell(design, twirls, int(sys.argv[1]) if sys.argv[1:] else 30)
-            print(f"| {name} | {twirls} | {figures} |", flush=True)
+    print("| Design | Budget | CZ bias | CZ rms | CZ coverage | One-qubit coverage | Alarms |")
+    for name in sys.argv[2:] or ["timed", "default", "totals", "eigenvalues"]:
+        for label, design, budget in cells(name):
+            figures = cell(design, budget, int(sys.argv[1]) if sys.argv[1:] else 100)
+            print(f"| {name} | {label} | {figures} |", flush=True)

@@ -106,7 +106,7 @@ def optimize_design(
         )
     others = [each for each in given if len(each.sequence) <= max_depth]
     if time_s is not None:
-        others = at_several_depths(core + others, proposer, max_depth)
+        others = at_several_depths(plain.circuits, core + others, proposer, max_depth)
     taken = {each.sequence for each in core}
     others = [each for each in others if each.sequence not in taken]
     weight = _TWO_QUBIT_WEIGHT if time_s is None else _TIMED_TWO_QUBIT_WEIGHT

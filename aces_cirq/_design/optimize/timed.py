@@ -21,6 +21,7 @@ from aces_cirq._design.optimize.candidates import Candidate, Proposer, assemble,
 from aces_cirq._design.optimize.information import Information
 from aces_cirq._design.optimize.objective import Objective
 from aces_cirq._experiment.as_run import AsRun
+from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.flows import Flows
 from aces_cirq._experiment.settings import Settings
@@ -32,6 +33,8 @@ from aces_cirq._model.weighting import weigh
 from aces_cirq._util.errors import DesignError
 
 _SHALLOWEST = 16
+# Unless the given design goes deeper. Beyond it, a large angle turns some twirls right round.
+_TWO_QUBIT_DEPTH = 64
 _THRIFT = np.minimum(np.linspace(0, 1.3, 60) ** 2, 1)
 _DEAD = 0.01  # Twirls. A setting that has sunk this low does not come back.
 _LAST_STEPS = 4
@@ -51,14 +54,19 @@ class Limits:
     duration_ns: float
 
 
-def at_several_depths(given: list[Candidate], proposer: Proposer, deepest: int) -> list[Candidate]:
+def at_several_depths(
+    circuits: Circuits, given: list[Candidate], proposer: Proposer, max_depth: int
+) -> list[Candidate]:
     """Returns some circuits' single moments and repeated blocks at several depths, and the rest."""
-    depths = [deepest >> k for k in range(deepest.bit_length()) if deepest >> k >= _SHALLOWEST]
+    two_qubit_depth = min(max(int(circuits.depths.max()), _TWO_QUBIT_DEPTH), max_depth)
     found: dict[tuple[int, ...], Candidate] = {}
     for each in given:
         varied = []
         if each.word.count > 1 or len(each.sequence) == 1:
             block = proposer.without_rest(each.word.block)
+            wide = any(circuits.moments[k].is_two_qubit for k in block)
+            deepest = two_qubit_depth if wide else max_depth
+            depths = [deepest >> k for k in range((deepest // _SHALLOWEST).bit_length())]
             varied = [*filter(None, (proposer.repeated(block, depth) for depth in depths))]
         found |= {new.sequence: new for new in varied or [each]}
     return list(found.values())
