@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/aces-cirq simulate willow_105 --shots 10000000 --out results
+	$(BIN)/aces-cirq simulate willow_105 --coherent --shots 10000000 --out results
 
 # Two workers with a BLAS thread each: more threads than cores make small solves far slower.
 test: $(VENV)/.installed-dev
