@@ -74,7 +74,8 @@ def fit(
     if "origin" in estimates and source["origin"] != provenance.UNKNOWN:
         provenance.set_origin(estimates, source["origin"])
     fitted = provenance.now()
-    metadata = {"shots": _shots(done, estimates), **source, "time": source.get("finished", fitted)}
+    shots = means.shots if means else _shots(done, estimates)
+    metadata = {"shots": shots, **source, "time": source.get("finished", fitted)}
     metadata |= {"fitted": fitted, "method": method, "prep": prep, "partial": bool(partial)}
     return Result(design, estimates, done.tables, done.diagnostics, metadata)
 

@@ -74,6 +74,11 @@ class TwirlMeans:
             total.repetitions += shots.repetitions
             self._twirls[shots.setting] = shots.twirls
 
+    @property
+    def shots(self) -> int:
+        """The shots of all settings, including those that give no estimates."""
+        return sum(each.repetitions * each.odd.shape[1] for each in self._sums.values())
+
     def __len__(self) -> int:
         return len(self._sums)
 

@@ -10,7 +10,7 @@ from aces_cirq._data.shots import Shots
 from aces_cirq._design import storage
 from aces_cirq._design.design import Design
 from aces_cirq._run.directory import MANIFEST, RunDirectory, read_schedule
-from aces_cirq._run.run import Run, RunBuilder
+from aces_cirq._run.run import Run, RunBuilder, settings_with_shots
 from aces_cirq._run.schedule import Job
 from aces_cirq._run.twirl import Twirler
 from aces_cirq._util.errors import DataError, first_few, warn
@@ -54,7 +54,7 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
             remedy = "Call collect again with this run_dir to finish them."
         warn(
             f"{len(missing):,} of the {len(schedule.jobs):,} jobs in {path} have no results: "
-            f"{first_few(missing)}. The estimates cover {run.estimates.setting.nunique():,} of "
+            f"{first_few(missing)}. The estimates cover {settings_with_shots(run):,} of "
             f"{len(settings):,} settings. {remedy}"
         )
     return run

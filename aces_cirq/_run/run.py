@@ -51,7 +51,7 @@ class Run:
 
     def __repr__(self) -> str:
         return (
-            f"<Run on {self.design.layout.name}: {self.estimates.setting.nunique():,} of "
+            f"<Run on {self.design.layout.name}: {settings_with_shots(self):,} of "
             f"{len(self.design.settings):,} settings, {len(self.missing):,} jobs missing>"
         )
 
@@ -59,6 +59,11 @@ class Run:
 def means_of(run: Run) -> TwirlMeans | None:
     """Returns what each twirl of a run read, or None for a run that was put together by hand."""
     return run._means
+
+
+def settings_with_shots(run: Run) -> int:
+    """Counts a run's finished settings. Those that measure angles are in no estimate."""
+    return max(run.estimates.setting.nunique(), len(means_of(run) or ()))
 
 
 class RunBuilder:

@@ -78,8 +78,7 @@ class _Fitter:
         """Returns the best fit near a start."""
         angles = self._model.num_angles
         fit = SiteFit(start, np.zeros((len(sites), angles, angles)), np.zeros(len(sites)))
-        if 2 * len(self._few.twirl) <= len(self._trials.twirl):
-            self._descend(self._few, sites, fit)
+        self._descend(self._few, sites, fit)
         self._descend(self._trials, sites, fit)
         return fit
 

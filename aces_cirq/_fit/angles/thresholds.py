@@ -12,7 +12,7 @@ POOLED_TRIALS = 4.0
 """The scatter of all a gate's trials counts as this many of those that tell most about one angle.
 Alone it misses what scatters only them, such as a neighbour's ZZ."""
 
-SETTLED_PARITY = 0.04
+SETTLED_PARITY = 0.06
 """To save time, the steps end once one has moved the parities by less than this."""
 
 MOST_SCATTER = 0.1
