@@ -10,9 +10,11 @@ import itertools
 
 import cirq
 import numpy as np
+import pandas as pd
 import stim
 import stimcirq
 import sympy
+from devices import Error, apply, gate_matrix
 
 PAULIS = {1: list("XYZ"), 2: [a + b for a, b in itertools.product("IXYZ", repeat=2)][1:]}
 
@@ -25,8 +27,13 @@ def stim_name(gate):
 
 
 @functools.cache
+def phased(x, z, axis):
+    return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)
+
+
+@functools.cache
 def phased_name(x, z, axis):
-    return stim_name(cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis))
+    return stim_name(phased(x, z, axis))
 
 
 def label(qubit):
@@ -36,6 +43,16 @@ def label(qubit):
 def columns_of(params):
     sweep = cirq.to_sweep(params if params is not None else cirq.UnitSweep)
     return len(sweep), {str(each.key): each.points for each in getattr(sweep, "sweeps", [])}
+
+
+def window_of(moment):
+    gates = [op.gate for op in moment]
+    if any(isinstance(gate, cirq.MeasurementGate) for gate in gates):
+        return "during MCM"
+    if any(isinstance(gate, cirq.ResetChannel) for gate in gates):
+        return "during R"
+    waits = [gate.duration.total_nanos() for gate in gates if isinstance(gate, cirq.WaitGate)]
+    return f"wait {max(waits):g} ns" if waits else ""
 
 
 @dataclasses.dataclass
@@ -105,15 +122,6 @@ class StimChip(cirq.Sampler):
     def _targets(self, qubits):
         return " ".join(str(self.index[qubit]) for qubit in qubits)
 
-    def _window(self, moment):
-        gates = [op.gate for op in moment]
-        if any(isinstance(gate, cirq.MeasurementGate) for gate in gates):
-            return "during MCM"
-        if any(isinstance(gate, cirq.ResetChannel) for gate in gates):
-            return "during R"
-        waits = [gate.duration.total_nanos() for gate in gates if isinstance(gate, cirq.WaitGate)]
-        return f"wait {max(waits):g} ns" if waits else ""
-
     def _measurement(self, qubits):
         """A flip before the measurement and one after it exclude each other, as do all errors."""
         lines = []
@@ -134,7 +142,7 @@ class StimChip(cirq.Sampler):
             noisy = 0 < position < len(program) - 2
             busy = {q for op in moment if not isinstance(op.gate, cirq.WaitGate) for q in op.qubits}
             idle = [qubit for qubit in self.qubits if qubit not in busy]
-            lines += [self._noise("IDLE", [qubit], self._window(moment)) for qubit in idle]
+            lines += [self._noise("IDLE", [qubit], window_of(moment)) for qubit in idle]
             for op in moment:
                 gate, targets = op.gate, self._targets(op.qubits)
                 if isinstance(gate, cirq.MeasurementGate):
@@ -188,3 +196,103 @@ def chip_for(circuit, **options):
     operations = list(stimcirq.stim_circuit_to_cirq_circuit(circuit, flatten=True).all_operations())
     pairs = {tuple(sorted(op.qubits)) for op in operations if len(op.qubits) == 2}
     return StimChip({q for op in operations for q in op.qubits}, sorted(pairs), **options)
+
+
+class DampedPair(cirq.Sampler):
+    """Two qubits as density matrices, one for each shot, with errors that are not Pauli.
+
+    A qubit decays on both sides of its measurement, and a 1 is misread more often than a 0. One
+    that waits decays and precesses. A reset leaves some of the excitation that it finds.
+    """
+
+    qubits = cirq.LineQubit.range(2)
+    gate = {1: Error({"Z": 4e-4}, {"X": 0.01}, 3e-4), 2: Error({"XI": 2e-3}, {"ZZ": 0.03}, 1e-3)}
+    waiting = {
+        "during MCM": Error({"Z": 2e-3}, {"Z": 0.04}, 8e-3),
+        "during R": Error({"Z": 5e-4}, {"Z": 0.01}, 2e-3),
+        "": Error({"Z": 2e-4}, {}, 4e-4),
+    }
+
+    def __init__(self, seed=0):
+        self.rng = np.random.default_rng(seed)
+        decay = Error(damping=6e-3).matrix(1)
+        project = [np.outer(z, z) / 2 for z in ([1, 0, 0, 1], [1, 0, 0, -1])]
+        read = np.array([[0.997, 0.02], [0.003, 0.98]])
+        self.instrument = decay @ np.tensordot(read, project, 1) @ decay
+        self.reset = np.outer([1, 0, 0, 0.996], [1, 0, 0, 0]) + np.diag([0, 0, 0, 0.002])
+        self._noise = functools.cache(lambda size: self.gate[size].matrix(size))
+        self._waiting = {context: error.matrix(1) for context, error in self.waiting.items()}
+
+    def beside_truth(self, result):
+        """Returns what a result says of the windows, beside the errors of their twirled forms."""
+        plain, signed = self.instrument.sum(axis=0), self.instrument[0] - self.instrument[1]
+        kept, read, left = plain[3, 3], signed[0, 3], signed[3, 0]
+        true = {
+            "MCM total": (3 - kept - read - left) / 4,
+            "MCM record": (1 + kept - read - left) / 4,
+        }
+        for context in ("during MCM", "during R"):
+            errors = self.waiting[context].twirled(1)
+            true |= {
+                f"IDLE {context} {k}": p
+                for k, p in {**errors, "total": sum(errors.values())}.items()
+            }
+        totals = result.gates.assign(pauli="total", raw_probability=result.gates.error_rate)
+        rows = pd.concat([totals, result.pauli_errors])
+        names = (rows.gate + " " + rows.context).str.strip() + " " + rows.pauli
+        rows = rows.assign(quantity=names, true=names.map(true)).dropna(subset="true")
+        miss = rows.raw_probability - rows.true
+        return rows.assign(relative=miss / rows.true, z=miss / rows.std_error)
+
+    def _measure(self, state, qubit, shots):
+        both = [apply(each, state, [qubit], 2) for each in self.instrument]
+        bits = self.rng.random(shots) < both[1][:, 0]
+        state = np.where(bits[:, None], both[1], both[0])
+        return state / state[:, :1], bits
+
+    def run_sweep(self, program, params, repetitions=1):
+        (count, columns), results = columns_of(params), []
+        for point in range(count):
+            values = {name: each[point] for name, each in columns.items()}
+            state, records = np.kron(*[[1, 0, 0, 0.996]] * 2)[None], collections.defaultdict(list)
+            pending = np.eye(16)  # What has happened since the last measurement.
+            for moment in program:
+                for matrix, targets in self._steps(moment, values):
+                    pending = apply(matrix, pending, targets, 2)
+                for op in filter(cirq.is_measurement, moment):
+                    state, pending, bits = state @ pending, np.eye(16), []
+                    for qubit in op.qubits:
+                        state, bit = self._measure(state, qubit.x, repetitions)
+                        bits.append(bit)
+                    records[op.gate.key].append(np.stack(bits, axis=1))
+            records = {key: np.stack(each, axis=1) for key, each in records.items()}
+            results.append(cirq.ResultDict(params=cirq.ParamResolver(values), records=records))
+        return results
+
+    def _steps(self, moment, values):
+        for qubit in set(self.qubits) - moment.qubits:
+            yield self._waiting[window_of(moment)], [qubit.x]
+        for op in moment:
+            gate, targets = op.gate, [qubit.x for qubit in op.qubits]
+            if isinstance(gate, cirq.PhasedXZGate):
+                exponents = gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent
+                gate = phased(
+                    *(values[v.name] if isinstance(v, sympy.Symbol) else v for v in exponents)
+                )
+            if isinstance(gate, cirq.ResetChannel):
+                yield self.reset, targets
+            elif not isinstance(gate, cirq.MeasurementGate):
+                yield gate_matrix(gate) @ self._noise(len(targets)), targets
+
+
+def beside_truth(table, chip):
+    """Adds a `StimChip`'s truth and the z-score to rows of a result's gates or pauli_errors."""
+    errors = [
+        chip.errors(*key) for key in zip(table.gate, table.qubits, table.context, strict=True)
+    ]
+    if "pauli" in table:
+        true = [each[pauli] for each, pauli in zip(errors, table.pauli, strict=True)]
+        found = table.raw_probability
+    else:
+        true, found = [sum(each.values()) for each in errors], table.error_rate
+    return table.assign(true=true, relative=found / true - 1, z=(found - true) / table.std_error)

@@ -7,12 +7,15 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from aces_cirq._data import miswiring, provenance, twirl_scatter
 from aces_cirq._data.estimates import binomial_error, estimates_table
 from aces_cirq._data.shots import Shots
+from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.settings import Readings
+from aces_cirq._pauli import batch
 
 
 @dataclasses.dataclass
@@ -80,8 +83,9 @@ class Tally:
         else:
             self._twirls[span] = total
             means = 1 - 2 * count.wrong / count.repetitions
+            passed = _passed(self._experiment.circuits, flows.circuit[which[0]], outputs)
             self._std_error[span] = twirl_scatter.std_error(
-                means, number, flows.inputs[which], outputs, twirls.signs, twirls.flips
+                means, number, flows.inputs[which], outputs, twirls.signs, twirls.flips, passed
             )
         if count.parts == shots.parts:
             del self._sums[shots.setting]
@@ -105,3 +109,19 @@ class Tally:
         if self._watch.found:
             frame.attrs["suspicions"] = self._watch.found
         return frame
+
+
+def _passed(circuits: Circuits, circuit: int, bits: batch.Paulis) -> batch.Paulis | None:
+    """Returns the records that come just before some flows' bits, on the same qubits."""
+    if not circuits.num_records[circuit]:
+        return None
+    n, qubits = circuits.num_qubits, circuits.recorded_qubits(circuit)
+    # In the order of time, each qubit's final readout comes after its records.
+    bit, qubit = (
+        np.append(n + np.arange(len(qubits)), np.arange(n)),
+        np.append(qubits, np.arange(n)),
+    )
+    order = np.argsort(qubit, kind="stable")
+    same = np.diff(qubit[order]) == 0
+    links = bit[order][1:][same], bit[order][:-1][same]
+    return bits @ sparse.csr_array((np.ones(same.sum()), links), shape=(bits.shape[1],) * 2)

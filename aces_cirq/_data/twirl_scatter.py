@@ -47,6 +47,7 @@ def std_error(
     outputs: batch.Paulis,
     signs: np.ndarray,
     flips: np.ndarray,
+    passed: batch.Paulis | None = None,
 ) -> np.ndarray:
     """Returns the standard error of each reading's mean over the twirls.
 
@@ -58,13 +59,15 @@ def std_error(
         means: (readings, twirls) each twirl's estimate.
         shots: The setting's shots, over all twirls.
         inputs: Each reading's input.
-        outputs: Each reading's output.
+        outputs: Each reading's bits: its output, and then its records.
         signs: (qubits, twirls) the preparation signs.
-        flips: (qubits, twirls) the readout flips.
+        flips: (bits, twirls) the readout flips.
+        passed: The bits of measurements that a reading may pass through without taking them. Decay
+            during those follows their flips too.
     """
     readings, twirls = means.shape
     power, free = np.empty_like(means), np.ones(means.shape, dtype=bool)
-    by_flip, by_pair, by_sign = np.zeros((3, readings, twirls), dtype=bool)
+    by_flip, by_pair, by_sign, by_passing = np.zeros((4, readings, twirls), dtype=bool)
     read, prepared = batch.row_of_entries(outputs), batch.row_of_entries(inputs)
     light = np.diff(outputs.indptr)[read] <= _HEAVIEST_WITH_PAIRS
     for block in blocks(twirls):
@@ -72,12 +75,16 @@ def std_error(
         free[:, block.start] = False
         vector = _vectors(flips[:, block])[outputs.indices]
         by_flip[read, block.start + vector] = True
+        if passed is not None:
+            own = _vectors(flips[:, block])[passed.indices]
+            by_passing[batch.row_of_entries(passed), block.start + own] = True
         for gap in range(1, _HEAVIEST_WITH_PAIRS):
             first = np.flatnonzero((read[gap:] == read[:-gap]) & light[gap:])
             by_pair[read[first], block.start + (vector[first] ^ vector[first + gap])] = True
         by_sign[prepared, block.start + _vectors(signs[:, block])[inputs.indices]] = True
     # Where there are too few twirls to leave a coefficient out, the error bar is too wide.
-    for occupied, least in ((by_flip, 1), (by_pair, 1), (by_sign, _AMPLE_FREE)):
+    kinds = (by_flip, 1), (by_pair, 1), (by_passing, _LEAST_FREE), (by_sign, _AMPLE_FREE)
+    for occupied, least in kinds:
         rest = free & ~occupied
         free = np.where(rest.sum(axis=1, keepdims=True) >= least, rest, free)
     count = free.sum(axis=1)

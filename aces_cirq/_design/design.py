@@ -17,8 +17,8 @@ from aces_cirq._design.summary import summary
 from aces_cirq._device.layout import Layout, device_of
 from aces_cirq._experiment.circuits import TWIRLS, Circuits
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.flows import Flows
 from aces_cirq._experiment.timing import Timing
+from aces_cirq._experiment.tracing import traced_flows
 from aces_cirq._model.equations import DesignHandle, Equations
 from aces_cirq._model.model import Model, group_indices, with_layout_groups
 from aces_cirq._model.pauli_noise import HasNoise, PauliNoise, prior_of
@@ -55,18 +55,22 @@ class Design(DesignHandle):
             layout: The device. A qubit that a moment leaves out is idle in it.
             circuits: Moments of one-qubit Cliffords and of the layout's two-qubit gates. Opening
                 resets and closing measurements are dropped, since the design adds its own.
-            inputs: For each circuit, the Paulis to send through it.
+                Others in mid-circuit stay, and so do waits.
+            inputs: For each circuit, the Paulis to send through it. The design adds those that
+                start or end at a measurement or a reset in mid-circuit.
             model: Which gates share a noise channel.
             twirl: "merged" puts a moment of I gates between two-qubit moments that need one.
                 "dressed" counts a Pauli moment as part of every two-qubit moment.
 
         Raises:
-            DesignError: A circuit cannot be used. The message names the moment and operation.
+            DesignError: A circuit cannot be used, or a measurement or a reset destroys an input.
+                The message names the moment.
         """
         import cirq
         import stim
 
         from aces_cirq._experiment.reading.body import Reader
+        from aces_cirq._experiment.reading.cycle import numbered_moments
 
         device = device_of(layout)
         model = with_layout_groups(model, device)
@@ -82,8 +86,8 @@ class Design(DesignHandle):
                 "least one circuit, and one list of cirq.PauliString for each."
             )
         reader = Reader(device)
-        moments = [
-            reader.body(circuit, f"Circuit {k}").as_designed() for k, circuit in enumerate(circuits)
+        numbered = [
+            numbered_moments(reader, each, f"Circuit {k}") for k, each in enumerate(circuits)
         ]
         paulis = []
         for k, strings in enumerate(inputs):
@@ -94,8 +98,8 @@ class Design(DesignHandle):
                     f"inputs[{k}] is not a list with a Pauli in it. Give each circuit a list such "
                     "as [cirq.X(a), cirq.Z(a) * cirq.Z(b)]."
                 )
-        built = Circuits.build(layout, twirl, moments)
-        experiment = Experiment(built, Flows.from_inputs(built, paulis))
+        built = Circuits.build(layout, twirl, ([moment for _, moment in each] for each in numbered))
+        experiment = Experiment(built, traced_flows(built, numbered, paulis))
         return cls(Equations(with_angle_settings(experiment, model), model))
 
     def with_model(self, model: Model) -> Design:

@@ -15,6 +15,21 @@ from aces_cirq._pauli.stages import Program, Stages
 from aces_cirq._util.errors import DesignError
 from aces_cirq._util.limits import MAX_ROWS
 
+Ends = tuple[batch.Paulis, sparse.csr_array]
+"""The outputs and the records of some flows through one circuit."""
+
+
+class DestroyedError(DesignError):
+    """A measurement or a reset makes a flow random.
+
+    Attributes:
+        flow: the first such flow.
+        moment: the place in its circuit of the last moment that does so.
+    """
+
+    flow: int
+    moment: int
+
 
 class Flows:
     """What the ideal circuits do to some Paulis, in the sense of `stim.Flow`.
@@ -62,7 +77,7 @@ class Flows:
         """Returns the flows that end in some outputs and records.
 
         Raises:
-            DesignError: A measurement or a reset destroys one of them.
+            DestroyedError: A measurement or a reset destroys one of them.
         """
         check_rows(len(circuit))
         if records is not None:
@@ -70,12 +85,47 @@ class Flows:
             if (records.indices >= circuits.num_records[owner]).any():
                 raise DesignError("A flow has a record that its circuit does not measure.")
         starts = propagation.pull_back(circuits.stages, circuits.program, circuit, outputs, records)
+        flows = cls(circuits, circuit, starts.paulis, records, (outputs, starts.negative))
         if starts.destroyed.any():
-            raise DesignError(
-                f"In circuit {circuit[starts.destroyed][0]}, a measurement or a reset makes an "
-                "output random. Measure a Pauli that commutes with it."
-            )
-        return cls(circuits, circuit, starts.paulis, records, (outputs, starts.negative))
+            raise flows._destroyed(int(starts.destroyed.argmax()))
+        return flows
+
+    @classmethod
+    def from_ends(cls, circuits: Circuits, ends: Sequence[Ends]) -> Flows:
+        """Returns the distinct flows among some outputs and records for each circuit."""
+        width = circuits.num_records.max()
+        circuit = np.repeat(np.arange(len(ends)), [outputs.shape[0] for outputs, _ in ends])
+        outputs = batch.stack([outputs for outputs, _ in ends], circuits.num_qubits)
+        widened = [
+            sparse.csr_array((each.data, each.indices, each.indptr), (each.shape[0], width), bool)
+            for _, each in ends
+        ]
+        records = sparse.vstack(widened, format="csr")
+        keys = batch.tagged(batch.keys(with_records(outputs, records)), circuit)
+        first = np.sort(np.unique(keys, return_index=True)[1])
+        return cls.from_outputs(circuits, circuit[first], outputs[first], records[first])
+
+    def _destroyed(self, flow: int) -> DestroyedError:
+        """Walks back along one flow, to the moment that destroys it."""
+        circuits, circuit = self._circuits, int(self.circuit[flow])
+        letters, left = self.outputs[[flow]].toarray().T, circuits.num_records[circuit]
+        for place, stage in reversed(list(enumerate(circuits.sequences[circuit]))):
+            moment = circuits.moments[stage]
+            tilted = np.isin(letters[:, 0], (algebra.X, algebra.Y))
+            if len(qubits := np.flatnonzero(tilted & (moment.measuring | moment.resetting))):
+                error = DestroyedError(
+                    f"Circuit {circuit}, moment {place}: the "
+                    f"{'measurement' if moment.measuring[qubits[0]] else 'reset'} of "
+                    f"{circuits.device.labels[qubits[0]]} makes an output random. Measure a Pauli "
+                    "that commutes with it."
+                )
+                error.flow, error.moment = flow, place
+                return error
+            left -= (count := moment.measuring.sum())
+            taken = np.isin(left + np.arange(count), self.records[[flow]].indices)
+            letters[np.flatnonzero(moment.measuring)[taken]] ^= algebra.Z
+            letters = circuits.stages.backwards.apply_dense(stage, letters)
+        raise AssertionError("The flow is not destroyed.")
 
     def __len__(self) -> int:
         return len(self.circuit)
@@ -142,6 +192,13 @@ class Flows:
         place = np.searchsorted(self.keys[self._by_key], keys)
         flow = self._by_key[np.minimum(place, len(self) - 1)]
         return np.where(self.keys[flow] == keys, flow, -1)
+
+
+def unitary_ends(circuits: Circuits, inputs: Sequence[batch.Paulis]) -> list[Ends]:
+    """Returns the ends of the inputs of each of the first circuits, which are unitary."""
+    flows = Flows.from_inputs(circuits, inputs)
+    spans = map(flows.span, range(len(inputs)))
+    return [(flows.outputs[span], flows.records[span]) for span in spans]
 
 
 def with_records(outputs: batch.Paulis, records: sparse.csr_array) -> batch.Paulis:

@@ -66,7 +66,7 @@ class RunDirectory:
         try:
             arrays = _read_arrays(file, self._twirls_key(setting), shapes)
             twirls = Twirls(*(arrays[name] for name in shapes))
-            if twirls.gates.max() >= CLIFFORDS or (twirls.signs | twirls.flips).max() > 1:
+            if twirls.gates.max() >= CLIFFORDS or max(twirls.signs.max(), twirls.flips.max()) > 1:
                 raise ValueError("a value is out of range")
         except archive.DAMAGE as error:
             raise DataError(

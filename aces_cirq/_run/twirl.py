@@ -13,10 +13,10 @@ import numpy as np
 from aces_cirq._data.shots import Twirls
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.moments import Moment, stages_of
+from aces_cirq._experiment.moments import stages_of
 from aces_cirq._pauli import algebra
-from aces_cirq._pauli.stages import Stages
 from aces_cirq._run.balance import Balancer
+from aces_cirq._run.window_frames import wanted_frames
 
 _ANTICOMMUTING = np.array([0, algebra.Z, algebra.Z, algebra.X], dtype=np.uint8)
 
@@ -43,7 +43,9 @@ class Twirler(AsRun):
             len(moments) - 1: flips[:n] * algebra.X ^ unseen[1] * algebra.Z,
         }
         stages, frame, gates = stages_of(moments), np.zeros_like(signs), []
-        deciding, records = _deciding_gates(moments, stages) if len(recorded) else {}, []
+        wanted, records = {}, []
+        if self.experiment.circuits.has_windows[circuit]:
+            wanted = wanted_frames(moments, stages, signs, flips, rng)
         for position, moment in enumerate(moments):
             frame = stages.apply_dense(position, frame)
             if moment.window:
@@ -53,12 +55,11 @@ class Twirler(AsRun):
             fresh = ends.get(position)
             if fresh is None:
                 fresh = rng.integers(4, size=(len(carriers), twirls), dtype=np.uint8)
-            if position in deciding:
-                qubits, letters, record = deciding[position]
-                rows = np.searchsorted(carriers, qubits)
+            if want := wanted.get(position):
+                rows = np.searchsorted(carriers, want.qubits)
                 # At the preparation, only the part of the frame that does not show may change.
-                change = _ANTICOMMUTING[letters] if position else basis[qubits]
-                fresh[rows] ^= change * (_anticommute(fresh[rows], letters) ^ flips[n + record])
+                change = _ANTICOMMUTING[want.letters] if position else basis[want.qubits]
+                fresh[rows] ^= change * (_anticommute(fresh[rows], want.letters) ^ want.flips)
             # The two low bits of a gate's number are the Pauli that follows it.
             gates.append(moment.operation[carriers, None] ^ frame[carriers] ^ fresh)
             frame[carriers] = fresh
@@ -67,26 +68,3 @@ class Twirler(AsRun):
 
 def _anticommute(frame: np.ndarray, letters: np.ndarray | int) -> np.ndarray:
     return ((frame != 0) & (frame != letters)).astype(np.uint8)
-
-
-def _deciding_gates(moments: list[Moment], stages: Stages) -> dict[int, tuple[np.ndarray, ...]]:
-    """Finds the last carrier before each measurement, whose frame decides if the record is flipped.
-
-    Returns:
-        For the position of such carriers: their qubits, a column of the letters that will be
-        measured, and the numbers of the records.
-    """
-    letters, record = (
-        np.zeros((len(moments[0].operation), 1), np.uint8),
-        np.zeros_like(moments[0].partner),
-    )
-    found: dict[int, tuple[np.ndarray, ...]] = {}
-    left = sum(int(moment.measuring.sum()) for moment in moments)
-    for position, moment in reversed(list(enumerate(moments))):
-        if len(qubits := np.flatnonzero(moment.carriers & (letters[:, 0] > 0))):
-            found[position] = qubits, letters[qubits], record[qubits]
-            letters[qubits] = 0
-        letters = stages.backwards.apply_dense(position, letters)
-        left -= (count := int(moment.measuring.sum()))
-        letters[moment.measuring], record[moment.measuring] = algebra.Z, left + np.arange(count)
-    return found

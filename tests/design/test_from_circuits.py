@@ -85,8 +85,6 @@ def test_stim_circuits_final_measurements_and_repeated_inputs():
         (cirq.ISWAP(A, B), "not native"),
         (cirq.SWAP(A, B), "not native"),
         (cirq.CCZ(A, B, C), "not a one- or two-qubit gate"),
-        (cirq.measure(A), "mid-circuit measurement"),
-        (cirq.reset(A), "not unitary"),
         (cirq.depolarize(0.1)(A), "not unitary"),
         (cirq.wait(A, nanos=sympy.Symbol("t")), "free symbol"),
         (cirq.X(A) ** sympy.Symbol("t"), "free symbol"),

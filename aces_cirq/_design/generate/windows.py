@@ -18,7 +18,7 @@ from aces_cirq._design.generate.layers import Layer, distinct
 from aces_cirq._device.device import Device
 from aces_cirq._device.operations import IDLE, MEASURE, RESET
 from aces_cirq._experiment.circuits import Circuits
-from aces_cirq._experiment.flows import Flows, push_forward, with_records
+from aces_cirq._experiment.flows import Ends, Flows, push_forward, unitary_ends
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._experiment.settings import qubit_colours
 from aces_cirq._model.model import Model
@@ -32,9 +32,6 @@ _LONGEST_NS = 8_000
 _ONCE = 2.0
 _REPEATED = 4.0
 _ALTERNATING = 4.0
-
-_Ends = tuple[batch.Paulis, sparse.csr_array]
-"""The outputs and the records of some flows."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,12 +85,11 @@ def window_templates(
         rounds = min((max_depth + len(between)) // len(each), max(in_time, 2))
         return (each * rounds)[: -len(between) or None] if rounds > 1 else []
 
-    def template(moments: list[Moment], shots: float, *parts: _Ends) -> WindowTemplate:
+    def template(moments: list[Moment], shots: float, *parts: Ends) -> WindowTemplate:
         times = device.durations_ns
         nanos = times.measure + times.reset + sum(m.duration_ns(device) for m in moments)
         outputs, records = (sparse.vstack(each, format="csr") for each in zip(*parts, strict=True))
-        first = np.sort(np.unique(batch.keys(with_records(outputs, records)), return_index=True)[1])
-        return WindowTemplate(moments, outputs[first], records[first], shots * nanos / 1000)
+        return WindowTemplate(moments, outputs, records, shots * nanos / 1000)
 
     inputs = Inputs(device, model)
     for window in windows:
@@ -115,21 +111,10 @@ def all_flows(
     circuits: Circuits, inputs: Sequence[batch.Paulis], windows: Sequence[WindowTemplate]
 ) -> Flows:
     """Returns the flows of unitary circuits with some inputs, and of the windows after them."""
-    unitary = Flows.from_inputs(circuits, inputs)
     if not windows:
-        return unitary
-    width = circuits.num_records.max()
-    records = [sparse.csr_array((len(unitary), width), dtype=bool)]
-    for each in windows:
-        records.append(each.records.copy())
-        records[-1].resize(each.records.shape[0], width)
-    later = np.repeat(np.arange(len(windows)), [each.outputs.shape[0] for each in windows])
-    return Flows.from_outputs(
-        circuits,
-        np.append(unitary.circuit, len(inputs) + later),
-        batch.stack([unitary.outputs, *(each.outputs for each in windows)], circuits.num_qubits),
-        sparse.vstack(records, format="csr"),
-    )
+        return Flows.from_inputs(circuits, inputs)
+    later = [(each.outputs, each.records) for each in windows]
+    return Flows.from_ends(circuits, [*unitary_ends(circuits, inputs), *later])
 
 
 def _possible(letters: batch.Paulis, window: Moment) -> batch.Paulis:
@@ -146,7 +131,7 @@ def _without_rows(letters: batch.Paulis, entries: np.ndarray) -> batch.Paulis:
     return letters[np.setdiff1d(np.arange(letters.shape[0]), dropped)]
 
 
-def _whole_flows(moments: Sequence[Moment], letters: batch.Paulis) -> _Ends:
+def _whole_flows(moments: Sequence[Moment], letters: batch.Paulis) -> Ends:
     """Returns the flows that have some letters in the first moment, which is a window.
 
     On a measured qubit, a letter is one of `algebra.MEASUREMENT_FLOWS`. A flow that takes the
@@ -165,7 +150,7 @@ def _whole_flows(moments: Sequence[Moment], letters: batch.Paulis) -> _Ends:
     return outputs, sparse.hstack([once] * rounds, format="csr", dtype=bool)
 
 
-def _comparisons(window: Moment, moments: Sequence[Moment]) -> _Ends:
+def _comparisons(window: Moment, moments: Sequence[Moment]) -> Ends:
     """Returns the flows that compare each value of a measured qubit with the next two.
 
     Its values are its preparation, its records and its final readout. A wrong record spoils both
@@ -180,7 +165,7 @@ def _comparisons(window: Moment, moments: Sequence[Moment]) -> _Ends:
     return _pruned(outputs, np.int16), _pruned(records, bool)
 
 
-def _after_resets(window: Moment, reset: Moment, moments: Sequence[Moment]) -> _Ends:
+def _after_resets(window: Moment, reset: Moment, moments: Sequence[Moment]) -> Ends:
     """Returns each record of a qubit that is reset, its last Z, and that of those that wait."""
     rounds, both = sum(m is window for m in moments), window.measuring & reset.resetting
     n, size = len(both), rounds * int(window.measuring.sum())

@@ -72,7 +72,7 @@ def inner_steps(steps: Sequence[Step], *, closing: bool = True) -> list[Step]:
     """Returns a cycle's steps without its preparation and, if it is `closing`, its readout."""
     acting = [k for k, step in enumerate(steps) if step.gate_qubits or step.measured]
     first, last = min(acting, default=len(steps)), max(acting, default=0)
-    result = []
+    result, closing = [], closing and bool(acting and steps[last].measured)
     for place, step in enumerate(steps):
         if place <= first:
             step = dataclasses.replace(step, reset=_only(step.reset, step.measured))
@@ -89,6 +89,16 @@ def inner_steps(steps: Sequence[Step], *, closing: bool = True) -> list[Step]:
 
 def _only(boundaries: dict[int, Boundary], qubits: dict[int, Boundary]) -> dict[int, Boundary]:
     return {qubit: each for qubit, each in boundaries.items() if qubit in qubits}
+
+
+def numbered_moments(reader: Reader, circuit: object, name: str) -> list[tuple[int, Moment]]:
+    """Returns what a design runs of a circuit. In a cycle, each moment has its step's position."""
+    natives, block = reader.natives, reader.steps(circuit, name)
+    try:
+        return list(enumerate(Body.of(block, natives, name).as_designed()))
+    except MidCircuitError:
+        steps = inner_steps(written_out(block, name))
+    return [(step.position, moment) for step in steps for moment in step_moments(step, natives)]
 
 
 def moments_to_learn(reader: Reader, circuit: object, mid_circuit: bool) -> list[Moment]:
