@@ -67,6 +67,11 @@ def fit(
     means = None
     if isinstance(estimates, Run):
         estimates, means = estimates.estimates, means_of(estimates)
+    if means and means.experiment.fingerprint != equations_of(design).experiment.fingerprint:
+        raise DataError(
+            "The run is of another design. Give run.design, or run.design.with_model(...) for "
+            "another model. To fit the circuits that both have, give run.estimates."
+        )
     done = run(equations_of(design), estimates, method, prep, partial, means)
     for message in done.diagnostics.messages:
         warn(message)
@@ -77,7 +82,7 @@ def fit(
     shots = means.shots if means else _shots(done, estimates)
     metadata = {"shots": shots, **source, "time": source.get("finished", fitted)}
     metadata |= {"fitted": fitted, "method": method, "prep": prep, "partial": bool(partial)}
-    return Result(design, estimates, done.tables, done.diagnostics, metadata)
+    return Result(design, estimates, done.tables, done.diagnostics, metadata, done.damping)
 
 
 def _shots(done: Fit, estimates: pd.DataFrame) -> int | None:

@@ -13,7 +13,7 @@ from aces_cirq._fit import fit
 from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._model.equations import equations_of
 from aces_cirq._tables import storage
-from aces_cirq._tables.result_data import ResultData
+from aces_cirq._tables.result_data import ResultData, damping_of
 from aces_cirq._util.memory import explains_memory
 
 if TYPE_CHECKING:
@@ -176,7 +176,8 @@ class Result(ResultData):
     def _fitted(self) -> FittedNoise:
         """The fit with its full covariance. It is large, so it is worked out again when needed."""
         method, prep = self.metadata["method"], self.metadata["prep"]
-        return fit.run(equations_of(self.design), self.estimates, method, prep, True).noise
+        equations, damping = equations_of(self.design), damping_of(self)
+        return fit.run(equations, self.estimates, method, prep, True, damping=damping).noise
 
 
 @explains_memory

@@ -10,7 +10,9 @@ import itertools
 import cirq
 import devices
 import numpy as np
+import pandas as pd
 import scipy.linalg
+import sympy
 import truth
 
 _LOW = np.eye(3)[:, :2]
@@ -69,7 +71,7 @@ def error_matrix(error, size, leakage=(0.0, 0.0)):
 
 
 class Transmons(devices.Device):
-    """A `devices.Device` whose two-qubit gates leak. A leaked qubit reads as 1.
+    """A `devices.Device` whose two-qubit gates leak.
 
     It has no crosstalk and no drift.
 
@@ -80,10 +82,21 @@ class Transmons(devices.Device):
             place of its `one_qubit` error.
         over_rotation: For a qubit, the share by which all its pulses turn too far.
         drops_moments: Whether a moment with no pulse on any qubit takes no time, as at Google.
+        seepage: The chance that a one-qubit gate takes a leaked qubit back to 1.
+        leaked_reads: The level, 0 or 1, that a leaked qubit reads like.
     """
 
     def __init__(
-        self, qubits, *, leakage=0.0, pulses=None, over_rotation=None, drops_moments=False, **rest
+        self,
+        qubits,
+        *,
+        leakage=0.0,
+        pulses=None,
+        over_rotation=None,
+        drops_moments=False,
+        seepage=0.0,
+        leaked_reads=1,
+        **rest,
     ):
         super().__init__(qubits, **rest)
         self.leakage = (
@@ -92,25 +105,35 @@ class Transmons(devices.Device):
         self.pulses = {q: [self.one_qubit.get(q, devices.Error())] * 3 for q in self.qubits}
         self.pulses |= pulses or {}
         self.over_rotation = dict.fromkeys(self.qubits, 0.0) | (over_rotation or {})
-        self.drops_moments = drops_moments
+        self.drops_moments, self.leaked_reads = drops_moments, leaked_reads
+        back = transfer_matrix(_jumps(3, {(2, 1): seepage}))
         self._pulses = {
-            q: np.array([error_matrix(e, 1) for e in each]) for q, each in self.pulses.items()
+            q: np.array([back @ error_matrix(e, 1) for e in each])
+            for q, each in self.pulses.items()
         }
-        self._errors = {(q,): each[1] for q, each in self._pulses.items()}
+        self.errors = {(q,): each[1] for q, each in self._pulses.items()}
         for (a, b), error in self.two_qubit.items():
             rates = self.leakage.get((b, a), 0.0), self.leakage.get((a, b), 0.0)
-            self._errors[a, b] = error_matrix(error, 2, rates)
+            self.errors[a, b] = error_matrix(error, 2, rates)
         self._idles = {q: error_matrix(error, 1) for q, error in self.idle.items()}
+
+    def _gate_error(self, qubit, halves):
+        turn = devices.rotations(*np.array([self.over_rotation[qubit] * halves * np.pi / 2, 0, 0]))
+        return turn @ self._pulses[qubit][halves][:4, :4]
+
+    def prep_error(self, qubit):
+        """The true flip probability of preparation, with the pulse that prepares 1 or none."""
+        state = [1, 0, 0, 1 - 2 * self.prep[self.qubits.index(qubit)]]
+        return np.mean([(1 - self._gate_error(qubit, k) @ state)[3] / 2 for k in (0, 2)])
 
     def pulse_error_rate(self, qubit, halves):
         """The process infidelity of a gate that turns by 0, 1 or 2 quarters of a circle."""
-        turn = devices.rotations(*np.array([self.over_rotation[qubit] * halves * np.pi / 2, 0, 0]))
-        return 1 - np.trace(turn @ self._pulses[qubit][halves][:4, :4]) / 4
+        return 1 - np.trace(self._gate_error(qubit, halves)) / 4
 
     def error_rate(self, *qubits):
         """The process infidelity of a gate, leakage included."""
         low = [k for k, ks in enumerate(np.ndindex(*[5] * len(qubits))) if max(ks) < 4]
-        return 1 - self._errors[qubits].diagonal()[low].mean()
+        return 1 - self.errors[qubits].diagonal()[low].mean()
 
     def distributions(self, program, sweep):
         """Qubits that no gate joins are followed apart, which is exact and far quicker."""
@@ -147,14 +170,14 @@ class Transmons(devices.Device):
                 apply(turn @ np.where(lasts, self._pulses[qubit][halves], np.eye(5)), [qubit])
             for op in moment:
                 if len(op.qubits) == 2:
-                    matrix, error = _gate_matrix(op.gate), self._errors.get(op.qubits)
+                    matrix, error = gate_matrix(op.gate), self.errors.get(op.qubits)
                     apply(matrix if error is None else matrix @ error, op.qubits)
         return self._read(states)
 
     def _read(self, states):
         levels, chances = _BASIS.diagonal(axis1=1, axis2=2).real.T, 1
         confusion = {
-            q: np.array([[1 - p0, p1, p1], [p0, 1 - p1, 1 - p1]]) @ levels
+            q: np.array([[1 - p0, p1], [p0, 1 - p1]])[:, [0, 1, self.leaked_reads]] @ levels
             for q, (p0, p1) in zip(self.qubits, self.readout, strict=True)
         }
         for part, state in states.items():
@@ -169,7 +192,7 @@ def _product(factors, qubits):
 
 
 @functools.cache
-def _gate_matrix(gate):
+def gate_matrix(gate):
     return transfer_matrix([_raised(cirq.unitary(gate))])
 
 
@@ -246,3 +269,66 @@ def gates_with_truth(result, device):
     table = result.gates.query("gate not in ['M', 'PREP', 'IDLE']")
     true = [device.error_rate(*map(qubit.get, text.split())) for text in table.qubits]
     return table.assign(true=true).eval("z = (error_rate - true) / std_error")
+
+
+def _labelled(values):
+    return {" ".join(map(truth.label, qubits)): value for qubits, value in values.items()}
+
+
+def causes_with_truth(result, device):
+    """Returns what a result says of causes, one row a number, with the device's own as `true`.
+
+    The `quantity` is "leakage" or "relaxation" of a gate, a qubit's "pulse gap" between a full
+    pulse and none, each pulse's rate, "zero_error", "one_error", their "lopsidedness", or "PREP".
+    One row of the one-qubit gates stands for all, since they share their causes.
+    """
+    rows, pairs = [], _labelled({pair: pair for pair in device.two_qubit})
+    qubit = {truth.label(q): q for q in device.qubits}
+    for row in result.causes.query("gate in ['I', 'IDLE'] or qubits in @pairs").itertuples():
+        if pair := pairs.get(row.qubits):
+            leakage = device.leakage.get(pair, 0) + device.leakage.get(pair[::-1], 0)
+            true = {"leakage": leakage, "relaxation": device.two_qubit[pair].damping}
+        else:
+            q = qubit[row.qubits]
+            error = device.pulses[q][1] if row.gate == "I" else device.idle.get(q, devices.Error())
+            true = {"leakage": 0, "relaxation": error.damping / 2}
+        if row.cause in true:
+            rows.append((row.cause, row.gate, row.qubits, row.rate, row.std_error, true[row.cause]))
+    readout, prep = result.readout.set_index("qubits"), result.gates.query("gate == 'PREP'")
+    for (label, q), (zero, one) in zip(qubit.items(), device.readout, strict=True):
+        own = result.pulses.query("qubits == @label")
+        rates, errors = own.error_rate.to_numpy(), own.std_error.to_numpy()
+        true = [device.pulse_error_rate(q, halves) for halves in range(3)]
+        found = dict(zip(own.pulse, zip(rates, errors, true, strict=True), strict=True))
+        found["pulse gap"] = rates[2] - rates[0], errors[2] + errors[0], true[2] - true[0]
+        own, ends = readout.loc[label], _empty_circuit_errors(device, q)
+        found["zero_error"] = own.zero_error, own.zero_std_error, ends[0]
+        found["one_error"] = own.one_error, own.one_std_error, ends[1]
+        found["lopsidedness"] = own.one_error - own.zero_error, np.nan, one - zero
+        (own,) = prep.query("qubits == @label").itertuples()
+        found["PREP"] = own.error_rate, own.std_error, device.prep_error(q)
+        rows += [(name, "", label, *numbers) for name, numbers in found.items()]
+    columns = ["quantity", "gate", "qubits", "value", "std_error", "true"]
+    return pd.DataFrame(rows, columns=columns).eval("z = (value - true) / std_error")
+
+
+def _empty_circuit_errors(device, qubit):
+    """The chances of misreading 0 and 1, as made by two rotations that are random Paulis."""
+    circuit = cirq.Circuit(
+        *(
+            cirq.Moment(
+                cirq.PhasedXZGate(
+                    x_exponent=sympy.Symbol(x), z_exponent=sympy.Symbol(z), axis_phase_exponent=0
+                ).on_each(device.qubits)
+            )
+            for x, z in ("ab", "cd")
+        ),
+        cirq.measure(*device.qubits),
+    )
+    values = np.array([*itertools.product([0, 1], repeat=4)]).T
+    chances = device.distributions(circuit, cirq.Zip(*map(cirq.Points, "abcd", values.tolist())))
+    ones = chances.reshape(len(chances), 2 ** device.qubits.index(qubit), 2, -1)[:, :, 1].sum(
+        (1, 2)
+    )
+    is_one = values[0] != values[2]
+    return ones[~is_one].mean(), 1 - ones[is_one].mean()

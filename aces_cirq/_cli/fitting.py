@@ -16,7 +16,12 @@ from aces_cirq._data import provenance
 from aces_cirq._design import storage
 from aces_cirq._fit.fit import check_options
 from aces_cirq._run.directory import is_run_directory
-from aces_cirq._tables.storage import earlier_result, lasting, saved_estimates
+from aces_cirq._tables.storage import (
+    earlier_result,
+    lasting,
+    saved_estimates,
+    saved_from_measured_shots,
+)
 from aces_cirq._util.errors import DataError, DesignError
 
 
@@ -63,6 +68,8 @@ def _directory(directory: Path, out: Path, options: argparse.Namespace) -> aces.
         run, design = None, aces.Design(storage.read_design(directory / storage.FILE_NAME))
         estimates = aces.read_estimates(options.estimates or directory / "estimates.csv")
     saving.check_replaceable(out, estimates)
+    if run is None:
+        _check_keeps_causes(out)
     _keep_notes(estimates, directory)
     partial = options.partial or bool((earlier_result(directory) or {}).get("partial"))
     if (model := inputs.model(options)) is not None:
@@ -78,6 +85,15 @@ def _keep_notes(estimates: pd.DataFrame, directory: Path) -> None:
     earlier = lasting(earlier_result(directory) or {})
     notes = {key: value for key, value in earlier.items() if key not in provenance.KEYS}
     estimates.attrs["metadata"] = notes | estimates.attrs.get("metadata", {})
+
+
+def _check_keeps_causes(out: Path) -> None:
+    """Estimates cannot give back what raw shots told, and outside a run those are gone."""
+    if not is_run_directory(out) and saved_from_measured_shots(out):
+        raise DataError(
+            f"The result in {out} has causes, readout and pulses from raw shots that it does not "
+            "keep, and a fit of estimates would empty these tables. Add --out DIR."
+        )
 
 
 def _check_unedited(run: Path, out: Path) -> None:

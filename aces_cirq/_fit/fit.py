@@ -12,12 +12,14 @@ from aces_cirq._data.provenance import suspicions
 from aces_cirq._data.twirl_means import TwirlMeans
 from aces_cirq._experiment.circuits import UNTWIRLED
 from aces_cirq._fit import correlations, crosstalk, diagnostics, findings, thresholds, wrong_signs
+from aces_cirq._fit.causes.evidence import read_evidence
 from aces_cirq._fit.causes.tables import shot_tables
+from aces_cirq._fit.damping import Damping
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.gauge import Gauge
 from aces_cirq._fit.observations import signal
 from aces_cirq._fit.problem import Problem
-from aces_cirq._fit.queries import FittedNoise, draw_count
+from aces_cirq._fit.queries import Answers, FittedNoise, draw_count
 from aces_cirq._fit.solution import Solution
 from aces_cirq._fit.solve import reweigh, solve
 from aces_cirq._fit.untwirled import Allowance, allow_for_no_twirl, pulls
@@ -61,11 +63,12 @@ class Diagnostics:
 
 @dataclasses.dataclass(frozen=True)
 class Fit:
-    """A fit's tables by name, its diagnostics, and the noise behind them."""
+    """A fit's tables by name, its diagnostics, and the noise and damping behind them."""
 
     tables: dict[str, pd.DataFrame]
     diagnostics: Diagnostics
     noise: FittedNoise
+    damping: Damping | None
 
 
 def check_options(method: str, prep: str) -> None:
@@ -94,8 +97,12 @@ def run(
     prep: str,
     partial: bool,
     means: TwirlMeans | None = None,
+    damping: Damping | None = None,
 ) -> Fit:
-    """Fits the estimates. It warns of nothing: the messages are in the diagnostics."""
+    """Fits the estimates. It warns of nothing: the messages are in the diagnostics.
+
+    `means` are what the twirls behind them read. To repeat a fit without those, give its `damping`.
+    """
     check_options(method, prep)
     untwirled = equations.circuits.twirl == UNTWIRLED
     with progress("Fitting", 4, "steps") as bar:
@@ -117,7 +124,9 @@ def run(
         solution = reweigh(gls, method)
         draws = draws if solution is gls else solution.system.draws(count)
         moved = pulls(solution) if untwirled else None
-        fitted = FittedNoise(solution, draws, misfit.inflation, allowance.nuisance, moved)
+        evidence = read_evidence(means, solution)
+        damping = evidence.damping() if evidence else damping
+        fitted = FittedNoise(solution, draws, misfit.inflation, allowance.nuisance, moved, damping)
         bar.update()
 
         gates = GateTables(fitted, truncate=method == "ols" and prep == "ideal")
@@ -128,7 +137,7 @@ def run(
             "correlations": correlations.correlations(fitted, scan, gates.rate, gates.rate_error),
             "context_dependence": correlations.context_dependence(fitted, gates.rate),
             "residuals": _residuals(solution, measured),
-            **shot_tables(fitted, means),
+            **shot_tables(fitted, Answers(gates.rate, gates.rate_error), means, evidence),
         }
     used = solution.seen.used
     said = findings.messages(fitted, gates, misfit, drift, partial or untwirled)
@@ -146,6 +155,7 @@ def run(
             messages=(*suspicions(estimates), *said, *allowance.messages),
         ),
         fitted,
+        damping,
     )
 
 

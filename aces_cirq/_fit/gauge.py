@@ -21,6 +21,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
 from aces_cirq._fit import thresholds
+from aces_cirq._fit.damping import Damping
 from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model.channels import Family
 from aces_cirq._model.equations import Equations
@@ -165,17 +166,24 @@ class Gauge:
     def _owner(self, rows: sparse.csr_array) -> np.ndarray:
         return self._channels.of_slot[rows.indices[rows.indptr[:-1]]]
 
-    def choose(self, logs: np.ndarray, draws: np.ndarray, open_slots: np.ndarray) -> Choice:
+    def choose(
+        self,
+        logs: np.ndarray,
+        draws: np.ndarray,
+        open_slots: np.ndarray,
+        damping: Damping | None = None,
+    ) -> Choice:
         """Picks the gauge in which each gate's noise looks most alike before and after the gate.
 
         Args:
             logs: the fit's log-eigenvalues.
             draws: (slots, draws) of their shot noise.
             open_slots: the slots that the data do not determine.
+            damping: the part of the asymmetry that was measured, and is no sign of the gauge.
         """
         lost, read = self._channels.owning(open_slots), ~open_slots[self._readout]
         totals = np.maximum(self._mean @ logs, rms(self._mean @ draws))
-        symmetric, eta_draws, spread = self._most_symmetric(logs, draws, lost, read)
+        symmetric, eta_draws, spread = self._most_symmetric(logs, draws, lost, read, damping)
 
         owner = self._owner(self._bounded)
         room = self._bounded @ logs + self._slack * rms(self._bounded @ draws)
@@ -222,7 +230,12 @@ class Gauge:
         return np.hstack([others + step, moved]).ravel()
 
     def _most_symmetric(
-        self, logs: np.ndarray, draws: np.ndarray, lost: np.ndarray, read: np.ndarray
+        self,
+        logs: np.ndarray,
+        draws: np.ndarray,
+        lost: np.ndarray,
+        read: np.ndarray,
+        damping: Damping | None,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         free, rows = self._free, self._asymmetry_shift
         if not free.shape[1]:
@@ -230,6 +243,9 @@ class Gauge:
         owner = self._owner(self._asymmetry)
         size = self._channels.size[owner]
         observed, noise = self._asymmetry @ logs, self._asymmetry @ draws
+        if damping is not None:
+            known, doubt = damping.logs(self._channels, draws.shape[1], self._asymmetry)
+            observed -= known
         # Two rates that are not negative differ by no more than about their mean, which does not
         # depend on the gauge. So clean gates, and their rarest errors, count most.
         typical = np.maximum(self._orbit_mean @ logs, 0) + rms(self._orbit_mean @ draws)
@@ -260,6 +276,8 @@ class Gauge:
         for alike in ((size == 1) & ~self._channels.is_irreversible[owner], size > 1):
             share = weight[alike] @ excess[alike] / (weight[alike] @ expected[alike] or 1)
             real[alike] *= np.sqrt(max(share, 0))
+        if damping is not None:
+            real += doubt
         pull = weighted @ real + (prior * width / np.sqrt(3))[:, None] * rng.standard_normal(
             following.shape
         )

@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 from scipy import sparse
 
+from aces_cirq._fit.damping import Damping
 from aces_cirq._fit.solution import Solution
 from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._util.arrays import rms
@@ -41,6 +42,7 @@ class FittedNoise:
         nuisance: (slots, k) how one standard error of each of k other unknowns would move it.
         pulls: (slots, k) how k independent parts of the data moved it. No error bar is smaller than
             these show.
+        damping: what raw shots showed of it, for the gauge to allow for.
 
     Attributes:
         logs: the log-eigenvalues. Only what `determines` accepts of them means anything.
@@ -56,12 +58,13 @@ class FittedNoise:
         inflation: np.ndarray,
         nuisance: np.ndarray | None = None,
         pulls: np.ndarray | None = None,
+        damping: Damping | None = None,
     ) -> None:
         problem = solution.problem
         self.solution, self.channels, self.gauge = solution, problem.channels, problem.gauge
         self.draws, self._inflation = problem.basis @ draws, inflation[self.channels.of_slot]
         self._nuisance, self._pulls = nuisance, pulls
-        self.choice = solution.gauge(self.draws) if problem.fit_prep else None
+        self.choice = solution.gauge(self.draws, damping) if problem.fit_prep else None
         self.reported = problem.active & (problem.fit_prep | ~self.channels.is_prep)
         self.logs, self._unread = solution.logs, np.zeros(self.channels.num_slots, bool)
         if self.choice is not None:

@@ -8,6 +8,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
+from aces_cirq._fit.damping import Damping
 from aces_cirq._fit.gauge import Choice
 from aces_cirq._fit.problem import Problem
 from aces_cirq._linalg.least_squares import LeastSquares
@@ -80,6 +81,6 @@ class Solution:
         visits = problem.equations.visits @ self.lost[problem.channels.of_slot].astype(float)
         return visits[problem.data.readings.flow] > 0
 
-    def gauge(self, draws: np.ndarray) -> Choice:
+    def gauge(self, draws: np.ndarray, damping: Damping | None = None) -> Choice:
         """Chooses the gauge, given draws of the slots' noise."""
-        return self.problem.gauge.choose(self.logs, draws, self.open_slots)
+        return self.problem.gauge.choose(self.logs, draws, self.open_slots, damping)

@@ -118,6 +118,16 @@ GAUGE_ROUNDS = 2
 """The first round shows which shot noise is common to many gates, and the second weighs without it.
 Only then do clean gates count for more than lopsided ones."""
 
+# The causes of errors.
+
+LEAST_SCATTER_FREEDOM = 8.0
+"""The scatter of a few twirls is eked out with this many degrees of freedom from like circuits.
+With none, twirls that happen to agree give narrow error bars. With many, unlike ones set them."""
+
+USUAL_RETURN_PER_NS = 4e-5
+"""The rate at which a leaked qubit is expected to return until its damping is known, which is that
+of a T1 of 50 us, and the least doubt about that rate. More doubt makes leakage less precise."""
+
 # Circuits that were not twirled.
 
 LIKE_DEPTHS = 1.1

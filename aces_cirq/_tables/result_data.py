@@ -10,6 +10,7 @@ import pandas as pd
 
 from aces_cirq._design.design import Design
 from aces_cirq._device.device import Device
+from aces_cirq._fit.damping import Damping
 from aces_cirq._fit.fit import Diagnostics
 from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._model.channels import Channels
@@ -28,10 +29,12 @@ class ResultData:
         tables: Mapping[str, pd.DataFrame],
         diagnostics: Diagnostics,
         metadata: dict[str, Any],
+        damping: Damping | None = None,
     ) -> None:
         """Not for direct use."""
         self.design, self.estimates = design, estimates
         self.diagnostics, self.metadata = diagnostics, metadata
+        self._damping = damping
         self.gates = tables["gates"]
         self.pauli_errors = tables["pauli_errors"]
         self.eigenvalues = tables["eigenvalues"]
@@ -50,6 +53,11 @@ class ResultData:
 def channels_of(result: ResultData) -> Channels:
     """Returns the channels of a result's design."""
     return equations_of(result.design).channels
+
+
+def damping_of(result: ResultData) -> Damping | None:
+    """Returns the damping that a result's gauge allowed for."""
+    return result._damping
 
 
 def device_in(result: ResultData) -> Device:

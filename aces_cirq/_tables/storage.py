@@ -26,12 +26,13 @@ from aces_cirq._design.design import Design
 from aces_cirq._device.layout_file import parse_layout
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._fit.causes import columns
+from aces_cirq._fit.damping import Damping
 from aces_cirq._fit.fit import Diagnostics
 from aces_cirq._model.equations import Equations, equations_of
 from aces_cirq._model.model import Model
 from aces_cirq._run.directory import MANIFEST, is_run_directory, read_schedule
 from aces_cirq._tables import saved_table
-from aces_cirq._tables.result_data import ResultData
+from aces_cirq._tables.result_data import ResultData, damping_of
 from aces_cirq._util import archive
 from aces_cirq._util.atomic import write_files
 from aces_cirq._util.errors import DataError, check_format, first_few, warn
@@ -47,7 +48,7 @@ _Loaded = TypeVar("_Loaded", bound=ResultData)
 
 _KIND = "aces_cirq result"
 _DESIGN, _RECORD, _ESTIMATES = design_storage.FILE_NAME, "rows.npz", "estimates.csv"
-_REPORT = "report.html"
+_REPORT, _DAMPING = "report.html", "damping"
 _OWN_KEYS = ("kind", "format", "layout", "model", "twirl", "versions", "diagnostics", "sha256")
 _OF_THE_FIT = ("shots", "time", "fitted", "method", "prep", "partial")
 _LIBRARIES = ("cirq-core", "cirq-google", "stim", "numpy", "scipy", "pandas")
@@ -81,6 +82,8 @@ def save(
         frame = saved_table.storable(getattr(result, name))
         files[f"{name}.csv"] = table_to_csv(frame).encode()
         arrays |= saved_table.record(name, frame)
+    if (damping := damping_of(result)) is not None:
+        arrays[_DAMPING] = np.array(dataclasses.astuple(damping), "<f8")
     files[_RECORD] = archive.to_bytes(arrays)
     hashes = {"design": fingerprint} | {name: _hash(files[name]) for name in (_RECORD, _ESTIMATES)}
 
@@ -235,6 +238,16 @@ def saved_estimates(directory: Path) -> SavedEstimates | None:
         return None
 
 
+def saved_from_measured_shots(directory: Path) -> bool:
+    """Returns whether a directory holds a result of raw shots that may be a device's."""
+    try:
+        content = _read_metadata(directory / METADATA)
+        arrays = _read_record(directory / _RECORD, content["sha256"][_RECORD])
+        return content["origin"] != provenance.SIMULATED and len(arrays["readout.qubits"]) > 0
+    except (DataError, KeyError, TypeError):
+        return False
+
+
 def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
     """Does the work of `load_result`."""
     path = as_path("directory", directory)
@@ -269,7 +282,8 @@ def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
         tables[name] = saved_table.restore(name, path / f"{name}.csv", arrays)
     estimates = tables.pop("estimates")
     provenance.hand_down(estimates, lasting(content))
-    return kind(Design(equations), estimates, tables, diagnostics, metadata)
+    damping = Damping(*arrays[_DAMPING]) if _DAMPING in arrays else None
+    return kind(Design(equations), estimates, tables, diagnostics, metadata, damping)
 
 
 def _no_result(path: Path) -> str:

@@ -123,7 +123,7 @@ def test_models_work_through_a_run_directory(tmp_path, model):
     result = aces.characterize(device, GRID.subset(pair), model=model, **options)
     run = aces.load_run(tmp_path)
     assert run.design.model == model
-    assert aces.fit(run.design, run.estimates).gates.equals(result.gates)
+    assert aces.fit(run.design, run).gates.equals(result.gates)
     cz = result.gates.query("gate == 'CZ'")
     assert ((cz.error_rate - device.error_rate(*pair)).abs() < 4 * cz.std_error).all()
     assert not result.correlations.significant.any()

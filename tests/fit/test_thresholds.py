@@ -18,6 +18,7 @@ from learned import quiet_fit
 
 import aces_cirq as aces
 from aces_cirq._fit import thresholds
+from aces_cirq._run.collect import collect_run
 
 HUGE = 1e9
 
@@ -383,12 +384,36 @@ def test_few_circuits_give_honest_error_bars():
     assert truth.rms(z) < 1 + 1 / np.sqrt(2 * len(z))
 
 
+@functools.cache
+def leaky_run(chip, twirls, **changes):
+    design = line_design(2)
+    device = transmons.flawed(design.layout.qubits, chip=chip, seed=chip, **changes)
+    with warnings.catch_warnings(action="ignore", category=aces.AcesWarning):  # Of few twirls.
+        return design, device, collect_run(design, device, 2 * 10**6, twirls, chip, None, None)
+
+
+def leakage_is_found_to_a_tenth():
+    design, device, run = leaky_run(0, 8, angles=0.0, leakage=0.002)
+    found = transmons.causes_with_truth(quiet_fit(design, run), device)
+    (cz,) = found.query("quantity == 'leakage' and gate == 'CZ'").itertuples()
+    assert cz.std_error < cz.true / 15 and abs(cz.z) < 3
+
+
+def two_twirls_give_honest_error_bars_of_leakage():
+    runs = [leaky_run(chip, 2) for chip in range(4)]
+    found = pd.concat(transmons.causes_with_truth(quiet_fit(d, r), chip) for d, chip, r in runs)
+    z = found.query("quantity == 'leakage'").z
+    assert truth.rms(z) < 1 + 2 / np.sqrt(2 * len(z))
+
+
 SLOW = {
     gates_with_few_errors_are_not_taken_for_perfect,
     few_deep_twirls_give_honest_error_bars_and_no_alarm,
 }
 
 PINS = {
+    "LEAST_SCATTER_FREEDOM": {0.01: two_twirls_give_honest_error_bars_of_leakage},
+    "USUAL_RETURN_PER_NS": {0.01: leakage_is_found_to_a_tenth},
     "SIGNAL": {
         0.01: a_dead_qubit_costs_its_own_gates_and_no_more,
         40: a_dead_qubit_costs_its_own_gates_and_no_more,

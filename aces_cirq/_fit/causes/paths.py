@@ -1,0 +1,120 @@
+"""Follows each measured bit back through a circuit: which Pauli holds it before each moment."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from aces_cirq._data.shots import Twirls
+from aces_cirq._device.operations import SECOND
+from aces_cirq._experiment.moments import Moment
+from aces_cirq._fit.causes.sources import gate_at_each_qubit
+from aces_cirq._pauli import algebra
+
+_CODES = np.arange(16, dtype=np.uint8)
+_EXCHANGED = _CODES >> 2 | (_CODES & 3) << 2
+
+
+@dataclasses.dataclass(frozen=True)
+class Paths:
+    """The Paulis that become each qubit's X, Y and Z at the end of a plain circuit.
+
+    Arrays are (moments + 1, letters, qubits): before each moment, and after the last. A path that
+    spreads over more than two qubits is given up, and is the identity from there back.
+
+    Attributes:
+        own: the letter on the qubit that is measured.
+        other, others: the one other qubit that may have a letter, and that letter.
+        sign: 1 or -1.
+    """
+
+    own: np.ndarray
+    other: np.ndarray
+    others: np.ndarray
+    sign: np.ndarray
+
+    @property
+    def is_own_z(self) -> np.ndarray:
+        """Whether the Pauli is Z on the measured qubit alone."""
+        return (self.own == algebra.Z) & (self.others == 0)
+
+    def measured_in(self, letters: np.ndarray) -> Paths:
+        """Returns the (moments + 1, qubits) paths of one letter for each qubit."""
+        return Paths(*(a[:, letters - 1, np.arange(len(letters))] for a in vars(self).values()))
+
+    def ideal(self, prepared: np.ndarray) -> np.ndarray:
+        """Returns each of `measured_in`'s ideal outcomes: 1, -1, or 0 if random or not known."""
+        own, others = self.own[0], self.others[0]
+        fits = ((own == 0) | (own == prepared)) & (
+            (others == 0) | (others == prepared[self.other[0]])
+        )
+        return self.sign[0] * fits * ((own | others) > 0)
+
+
+class Tracer:
+    """Follows Paulis through the moments of one experiment, whose tables it keeps."""
+
+    def __init__(self) -> None:
+        self._forwards = functools.cache(_images)
+        self._backwards = functools.cache(self._inverse)
+        self._linear = functools.cache(self._generators)
+
+    def _inverse(self, moment: Moment) -> tuple[np.ndarray, np.ndarray]:
+        image, negates = self._forwards(moment)
+        before = np.argsort(image, axis=1).astype(np.uint8)
+        return before, np.take_along_axis(negates, before, axis=1)
+
+    def _generators(self, moment: Moment) -> np.ndarray:
+        """Returns (4, qubits, 1): what each bit of a qubit's and its partner's letter leaves it."""
+        return (self._forwards(moment)[0][:, [4, 8, 1, 2]] >> 2).T[..., None].copy()
+
+    def paths(self, moments: Sequence[Moment], num_qubits: int) -> Paths:
+        """Returns the paths through a circuit's moments."""
+        qubit = other = np.tile(np.arange(num_qubits, dtype=np.int32), (3, 1))
+        own = np.tile(np.arange(1, 4, dtype=np.uint8)[:, None], num_qubits)
+        others, negative = np.zeros_like(own), np.zeros(own.shape, bool)
+        steps = [(own, other, others, negative)]
+        for moment in reversed(moments):
+            image, negates = self._backwards(moment)
+            other = np.where(others == 0, moment.partner, other)
+            together = other == moment.partner
+            near, far = (qubit, 4 * own + others * together), (other, 4 * others * ~together)
+            first, second = image[near], image[far]
+            kept = together | ((first | second) & 3 == 0)
+            own, others = (first >> 2) * kept, np.where(together, first & 3, second >> 2) * kept
+            negative = negative ^ negates[near] ^ negates[far]
+            steps.append((own, other, others, negative))
+        own, other, others, negative = (np.stack(each[::-1]) for each in zip(*steps, strict=True))
+        return Paths(own, other, others, 1 - 2 * negative.astype(np.int8))
+
+    def z_signs(self, moments: Sequence[Moment], twirls: Twirls) -> np.ndarray:
+        """Returns (moments, qubits, twirls): -1 where the twirl has turned Z over after a moment.
+
+        `moments` include the two rotations, as `AsRun.moments` gives them.
+        """
+        carriers = np.array([moment.carriers for moment in moments])
+        plain = np.array([moment.operation for moment in moments])[carriers]
+        # A gate differs from the plain one by the change that it makes to the Pauli frame.
+        frames = np.zeros((*carriers.shape, len(twirls)), np.uint8)
+        frames[carriers] = twirls.gates ^ plain[:, None]
+        for position, moment in enumerate(moments[1:]):
+            low, high = frames[position] & 1, frames[position] >> 1
+            images = self._linear(moment)
+            frames[position + 1] ^= low * images[0] ^ high * images[1]
+            if moment.is_two_qubit or not moment.takes_time:
+                frames[position + 1] ^= low[moment.partner] * images[2]
+                frames[position + 1] ^= high[moment.partner] * images[3]
+        return 1 - 2 * ((frames ^ frames >> 1) & 1).view(np.int8)
+
+
+def _images(moment: Moment) -> tuple[np.ndarray, np.ndarray]:
+    """Returns (qubits, 16) the image and sign of each code, whose high digit is that qubit's."""
+    gate, second = gate_at_each_qubit(moment), (moment.operation == SECOND)[:, None]
+    image, negates = moment.table.image[gate], moment.table.negates[gate]
+    return (
+        np.where(second, _EXCHANGED[image[:, _EXCHANGED]], image),
+        np.where(second, negates[:, _EXCHANGED], negates),
+    )
