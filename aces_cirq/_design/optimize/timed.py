@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -38,6 +39,9 @@ _TWO_QUBIT_DEPTH = 64
 _THRIFT = np.minimum(np.linspace(0, 1.3, 60) ** 2, 1)
 _DEAD = 0.01  # Twirls. A setting that has sunk this low does not come back.
 _LAST_STEPS = 4
+# In less than this many times the core's time, all else would starve together. So the choice is
+# made for that much, and then thinned.
+_AMPLE = 2.5
 
 # The share of the time that measures angles, if the model has them, and how much of that is shots.
 _ANGLES_SHARE, _ANGLES_SHOTS = 0.3, 0.25
@@ -97,6 +101,28 @@ class _Choice:
         order = np.argsort(np.where(self.costs.core, np.inf, self.twirls), kind="stable")
         return self.select(np.argsort(order) >= max(too_many // 3, 1))
 
+    def ever_fewer(self, circuit: np.ndarray) -> Iterator[_Choice]:
+        """Yields the choice, and then each without the circuit that tells least for its twirls."""
+        yield (choice := self)
+        while not choice.costs.core.all():
+            own, before = circuit[choice.settings], choice.value()
+            fewer = [choice.select(own != k) for k in np.unique(own[~choice.costs.core])]
+            saved = [(choice.costs.least_twirls.sum() - f.costs.least_twirls.sum()) for f in fewer]
+            loss = [(each.value() - before) / n for each, n in zip(fewer, saved, strict=True)]
+            yield (choice := fewer[int(np.argmin(loss))])
+
+    def value(self) -> float:
+        """Returns the objective. Where that is a random estimate, all choices share its draws."""
+        precision = 1 / self.costs.variance(self.twirls, self.shots)
+        return float(self.information.gains(precision, np.random.default_rng(0)) @ precision)
+
+    def settled(self, time_s: float, rng: np.random.Generator) -> _Choice:
+        """Shares a time among the settings, which all stay."""
+        choice = self
+        for _ in range(_LAST_STEPS):
+            choice = choice.improved(time_s, None, rng)
+        return choice
+
     def improved(self, time_s: float, thrift: float | None, rng: np.random.Generator) -> _Choice:
         """Takes a step of the multiplicative algorithm for A-optimal designs."""
         precision = 1 / self.costs.variance(self.twirls, self.shots)
@@ -126,19 +152,24 @@ def timed_design(
     choice = _start(every, count_settings(core), objective, timing)
     short = AsRun(every.experiment).durations_ns <= limits.duration_ns
     choice = choice.select(choice.costs.core | short)
-    _check_time(Bill(complete(choice.select(choice.costs.core)), timing).least_seconds, limits)
-    time_s = limits.time_s * (1 - _ANGLES_SHARE * every.model.coherent)
+    least_s = Bill(complete(choice.select(choice.costs.core)), timing).least_seconds
+    _check_time(least_s, limits)
+    share = 1 - _ANGLES_SHARE * every.model.coherent
+    time_s, ample_s = share * limits.time_s, share * max(limits.time_s, _AMPLE * least_s)
 
     # A little disorder lets one of several equal settings take over from the rest.
     twirls = choice.twirls * rng.uniform(0.5, 1, len(choice.twirls))
     choice = dataclasses.replace(choice, twirls=twirls)
     for thrift in _THRIFT:
-        choice = choice.improved(time_s, thrift, rng)
+        choice = choice.improved(ample_s, thrift, rng)
         choice = choice.select(choice.twirls > _DEAD * thrift)
-    while (too_many := len(choice.settings) - limits.settings) > 0 or overruns(choice):
-        choice = choice.without_weakest(too_many).improved(time_s, 1, rng)
-    for _ in range(_LAST_STEPS):
-        choice = choice.improved(time_s, None, rng)
+    while (too_many := len(choice.settings) - limits.settings) > 0:
+        choice = choice.without_weakest(too_many).improved(ample_s, 1, rng)
+    choices = [choice]
+    if time_s < ample_s or overruns(choice):
+        choices = [*choice.ever_fewer(every.experiment.settings.circuit)]
+    settled = (each.settled(time_s, rng) for each in choices if not overruns(each))
+    choice = min(settled, key=_Choice.value)
 
     found = complete(choice)
     twirls, shots = _with_angles(choice, len(found.settings), limits.time_s - time_s)
