@@ -22,7 +22,7 @@ import truth
 
 SHOTS = 2_400_000
 TWIRLS = (2, 4, 8, 32)
-TIMES_S = (150, 300, 600, 1800)
+TIMES_S = (150, 300, 600)
 
 
 def make(name: str, time_s: float | None = None) -> aces.Design:

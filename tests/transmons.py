@@ -137,7 +137,7 @@ class Transmons(devices.Device):
 
     def distributions(self, program, sweep):
         """Qubits that no gate joins are followed apart, which is exact and far quicker."""
-        x, z, axis = devices.pulse_angles(program, sweep)
+        points, (x, z, axis) = len(sweep), devices.pulse_angles(program, sweep)
         driven = [op.qubits[0] for op in program[:-1].all_operations() if len(op.qubits) == 1]
         stretch = 1 + np.array([self.over_rotation[q] for q in driven])[:, None]
         turns = np.tile(np.eye(5), (*x.shape, 1, 1))
@@ -149,7 +149,7 @@ class Transmons(devices.Device):
             part_of |= dict.fromkeys(joined, joined)
         start = dict(zip(self.qubits, ([1, 0, 0, 1 - 2 * p, 0] for p in self.prep), strict=True))
         states = {
-            part: np.tile(_product(start, part) / 2 ** (len(part) / 2), (len(sweep), 1))
+            part: np.tile(_product(start, part) / 2 ** (len(part) / 2), (points, 1))
             for part in set(part_of.values())
         }
 
@@ -161,7 +161,7 @@ class Transmons(devices.Device):
 
         for moment in program[:-1]:
             own = {op.qubits[0]: next(pulses) for op in moment if len(op.qubits) == 1}
-            lasts = np.ones((len(sweep), 1, 1), bool)
+            lasts = np.ones((points, 1, 1), bool)
             if self.drops_moments and own and len(own) == len(moment):
                 lasts[:, 0, 0] = np.any([halves for _, halves in own.values()], axis=0)
             for qubit in self._idles.keys() - moment.qubits:
