@@ -110,7 +110,10 @@ def _add_design(
     command: argparse.ArgumentParser, seed: int | None, budgets: tuple[str, ...] = ()
 ) -> None:
     command.add_argument(
-        "layout", metavar="LAYOUT", help="a layout file, a built-in name, grid_RxC or line_N"
+        "layout",
+        metavar="LAYOUT",
+        nargs="?",
+        help="a layout file, a built-in name, grid_RxC or line_N; by default, that of --circuit",
     )
     budget = command.add_mutually_exclusive_group()
     budget.add_argument(
@@ -153,7 +156,8 @@ def _add_design(
         "The noise to simulate, plan or optimise for. Unless a rate is given, willow_105 has "
         "depolarizing noise at Google's published calibration. Otherwise it has these rates, "
         "which simulate multiplies by a random 0.5 to 2 for each gate. With --coherent, simulate "
-        "makes these totals up of relaxation, leakage and coherent errors too.",
+        "makes these totals up of relaxation, leakage and coherent errors too. In mid-circuit, a "
+        "measurement and a wait as long have the readout error, and a reset that of preparation.",
     ).add_argument
     for name, rate in TYPICAL_RATES.items():
         kind = "total Pauli error" if "qubit" in name else "flip probability"
@@ -174,6 +178,7 @@ def _add_model(command: argparse.ArgumentParser, about: str | None = None) -> No
     )
     add("--crosstalk", action="store_true", help="scan every undriven coupler for crosstalk")
     add("--coherent", action="store_true", help="measure the angles of coherent errors")
+    add("--mid-circuit", action="store_true", help="learn mid-circuit measurement, reset and waits")
     add(
         "--tie",
         type=_names,

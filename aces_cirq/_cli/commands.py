@@ -67,6 +67,7 @@ def simulate(options: argparse.Namespace) -> None:
 def plan(options: argparse.Namespace) -> None:
     """Prints what a run would cost, and what it would tell."""
     from aces_cirq._cli import inputs
+    from aces_cirq._experiment.windows import split_context
 
     timing, chosen = _timing(options), inputs.design(options)
     noise, description = inputs.noise(chosen, options, None)
@@ -81,7 +82,8 @@ def plan(options: argparse.Namespace) -> None:
     error = "Shot noise" if options.time is None else "Error bar"
     print(f"  {f'{error} / rate':<20}{'median':>8}{'largest':>10}")
     gates = made.gates[made.gates.error_rate > 0]
-    for name, errors in (gates.std_error / gates.error_rate).groupby(gates.gate, sort=False):
+    names = (gates.gate + " " + gates.context.map(lambda text: split_context(text)[0])).str.strip()
+    for name, errors in (gates.std_error / gates.error_rate).groupby(names, sort=False):
         print(f"  {name:<20}{errors.median():>8.2%}{errors.max():>10.2%}")
 
 

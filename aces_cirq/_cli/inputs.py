@@ -21,10 +21,14 @@ def design(options: argparse.Namespace) -> aces.Design:
     """Returns the design that the flags ask for, before any optimisation."""
     if options.objective is not None and not optimizes(options):
         raise DesignError("--objective has no effect on its own. Add --optimize.")
+    if options.layout is None and options.circuit is None:
+        raise DesignError("There is no LAYOUT. Name one, such as grid_4x4, or give --circuit FILE.")
+    layout = None if options.layout is None else aces.load_layout(options.layout)
+    circuit = None if options.circuit is None else _circuit(options.circuit)
     return aces.make_design(
-        aces.load_layout(options.layout),
+        layout or aces.Layout.from_circuit(circuit),  # type: ignore[arg-type]
         model=model(options) or aces.Model(),
-        circuit=None if options.circuit is None else _circuit(options.circuit),
+        circuit=circuit,
         twirl=options.twirl,
         seed=options.seed or 0,
         **_given(max_depth=options.max_depth),
@@ -33,7 +37,7 @@ def design(options: argparse.Namespace) -> aces.Design:
 
 def model(options: argparse.Namespace) -> aces.Model | None:
     """Returns the model that the flags ask for, or None if there is no such flag."""
-    chosen = options.group, options.crosstalk, options.tie, options.coherent
+    chosen = options.group, options.crosstalk, options.tie, options.coherent, options.mid_circuit
     if options.context is None and not any(chosen):
         return None
     context = "gate" if options.context is None else options.context
@@ -67,7 +71,7 @@ def rates(options: argparse.Namespace) -> dict[str, float]:
 
 def is_published(plain: aces.Design, options: argparse.Namespace) -> bool:
     """Returns whether the noise is to be that which Google has published for its chip."""
-    is_willow = options.layout.strip().lower() == "willow_105" == plain.layout.name
+    is_willow = str(options.layout).strip().lower() == "willow_105" == plain.layout.name
     return is_willow and not rates(options)
 
 

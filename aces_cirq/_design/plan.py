@@ -137,6 +137,16 @@ def _chosen(equations: Equations, gates: str | Iterable[str] | None) -> np.ndarr
     return channels.where(lambda kind: kind.name in listed)
 
 
+def _with_resets(equations: Equations, noise: Noise, logs: np.ndarray) -> np.ndarray:
+    """Gives each reset back the error of preparation, which a fit that assumes none takes off."""
+    channels, logs = equations.channels, logs.copy()
+    for family in (each for each in channels.families if each.type.is_reset):
+        known = noise.on(channels)
+        prepared = known.channels.families[-1].view(known.logs)
+        family.view(logs)[:, -1] += prepared[channels.qubits[family.channels, 0], -1]
+    return logs
+
+
 class _Planner:
     def __init__(
         self,
@@ -154,7 +164,9 @@ class _Planner:
             each = each[equations.experiment.readings.setting]
             self._scatter = scale_rows(self._expected.scatter, 1 / each)
         whole = merit.Prediction(equations, self._expected, equations.experiment.settings.fraction)
-        rates, self._slopes = merit.total_slopes(equations, whole.logs)
+        rates, self._slopes = merit.total_slopes(
+            equations, _with_resets(equations, noise, whole.logs)
+        )
         self._rates = np.where(rates > _NO_ERROR, rates, 0)
         self._one_shot = np.sqrt(whole.solver.local_variances(self._slopes))
 

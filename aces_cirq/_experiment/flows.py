@@ -153,7 +153,7 @@ class Flows:
     @property
     def start(self) -> tuple[batch.Paulis, sparse.csr_array | None]:
         """What to follow them from: the outputs and records, or in unitary circuits the inputs."""
-        if self._circuits.stages.is_unitary.all():
+        if self._circuits.is_unitary.all():
             return self.inputs, None
         return self.outputs, self.records
 
@@ -195,7 +195,7 @@ class Flows:
 
 
 def unitary_ends(circuits: Circuits, inputs: Sequence[batch.Paulis]) -> list[Ends]:
-    """Returns the ends of the inputs of each of the first circuits, which are unitary."""
+    """Returns the ends of some inputs to each of the first circuits, if that is unitary."""
     flows = Flows.from_inputs(circuits, inputs)
     spans = map(flows.span, range(len(inputs)))
     return [(flows.outputs[span], flows.records[span]) for span in spans]

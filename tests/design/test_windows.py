@@ -12,7 +12,9 @@ import stim
 import stimcirq
 
 import aces_cirq as aces
+from aces_cirq._cli import main
 from aces_cirq._design import storage
+from aces_cirq._design.optimize import search
 from aces_cirq._model.equations import equations_of
 
 KEY = ["gate", "qubits", "context"]
@@ -250,6 +252,8 @@ def test_simulated_windows_are_found_within_their_error_bars():
 def test_the_plan_foretells_the_error_bars():
     noise, result = simulated()
     both = pd.merge(result.gates, result.design.plan(noise, shots=2 * 10**6).gates, on=KEY)
+    resets = pd.merge(both, noise.gates, on=KEY).query("gate == 'R'")
+    assert resets.error_rate_y.tolist() == pytest.approx(resets.error_rate.tolist())
     both = both[(both.gate == "MCM") | (both.context != "")]
     assert (both.std_error_x / both.std_error_y).tolist() == pytest.approx([1] * 8, rel=0.1)
 
@@ -438,3 +442,58 @@ def test_ties_and_groups_leave_a_measurement_its_three_errors(tie):
     )
     assert len(both) == 9 and result.diagnostics.model_fits
     assert np.abs((both.raw_probability - both.probability_y) / both.std_error).max() < 4
+
+
+@pytest.mark.parametrize(
+    ("distance", "options"), [(2, {}), (2, {"time_s": 400}), (26, {"objective": "totals"})]
+)
+def test_an_optimised_design_keeps_its_windows_and_is_better(distance, options, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_ROUNDS", 2)
+    memory = stim.Circuit.generated("repetition_code:memory", distance=distance, rounds=3)
+    design = aces.make_design(aces.Layout.from_circuit(memory), circuit=memory)
+    noise = aces.PauliNoise.depolarizing(design, **RATES)
+    better = aces.optimize_design(design, noise, **options)
+    assert better != design and windows_of(better) == windows_of(design)
+    assert options or better.merit(noise) < 0.8 * design.merit(noise)
+    result = aces.fit(better, aces.simulate(better, noise, shots=10**6, seed=0))
+    both = pd.merge(result.gates, noise.gates, on=KEY)
+    both = both[(both.gate == "MCM") | (both.context != "")]
+    assert np.abs((both.error_rate_x - both.error_rate_y) / both.std_error).max() < 4
+    assert (both.std_error < 0.1 * both.error_rate_y).all()
+
+
+def test_a_circuit_gives_its_own_layout():
+    code = stim.Circuit.generated("surface_code:rotated_memory_z", distance=5, rounds=3)
+    layout = aces.Layout.from_circuit(code)
+    assert (len(layout.qubits), len(layout.couplers), len(layout.layers)) == (49, 80, 4)
+    assert {(abs(a.row - b.row), abs(a.col - b.col)) for a, b in layout.couplers} == {(1, 1)}
+    mixed = cirq.Circuit(cirq.CZ(A, B), cirq.ISWAP(C, B), cirq.wait(A, C), cirq.measure(A, C))
+    layout = aces.Layout.from_circuit(mixed)
+    assert (layout.two_qubit_gates, layout.couplers) == (("CZ", "ISWAP"), [(A, B), (B, C)])
+
+
+@pytest.mark.parametrize(
+    ("circuit", "cause"),
+    [
+        ("CZ 0 1", "circuit is a str"),
+        (stim.Circuit(), "There are no qubits"),
+        (stim.Circuit("QUBIT_COORDS(0.3, 1) 0\nH 0"), "qubit 0 has no place of its own"),
+        (stim.Circuit("QUBIT_COORDS(1) 0\nH 0 1"), "qubit 0, 1 has no place of its own"),
+        (cirq.Circuit(cirq.H(cirq.NamedQubit("data"))), "qubit data has no place of its own"),
+        (cirq.Circuit(cirq.SQRT_ISWAP(A, B)), "is no two-qubit Clifford"),
+    ],
+)
+def test_a_circuit_that_gives_no_layout_says_why(circuit, cause):
+    with pytest.raises(aces.LayoutError, match=cause):
+        aces.Layout.from_circuit(circuit)
+
+
+def test_the_command_needs_no_layout_for_a_circuit(tmp_path, capsys):
+    MEMORY.to_file(file := tmp_path / "memory.stim")
+    options = ["--max-depth", "3", "--twirls", "8", "--out"]
+    assert not main(["design", "--circuit", str(file), *options, str(tmp_path / "run")])
+    stored = aces.Design(storage.read_design(tmp_path / "run" / "design.npz"))
+    assert windows_of(stored) == windows_of(simulated()[1].design)
+    assert not main(["plan", "line_2", "--mid-circuit"])
+    assert "IDLE during MCM" in capsys.readouterr().out
+    assert main(["plan"]) == 2 and "There is no LAYOUT" in capsys.readouterr().err

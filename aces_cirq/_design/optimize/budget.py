@@ -115,12 +115,14 @@ def least_twirls(experiment: Experiment) -> np.ndarray:
     """Returns the fewest twirls that give each setting's estimates a sound error bar.
 
     Two twirls cannot tell scatter from lopsided readout, nor balance the signs of a pair. They do
-    for one moment of one-qubit gates, which has next to no scatter, and for angles.
+    for one moment of one-qubit gates, which has next to no scatter, and for angles. Repeated
+    windows need eight, to balance neighbouring records.
     """
     circuits = experiment.circuits
     plain = np.array([(moment.carriers | moment.waiting).all() for moment in circuits.moments])
     quiet = np.array([len(each) <= 1 and plain[each].all() for each in circuits.sequences])
-    return np.where(quiet[experiment.settings.circuit] | angle_settings(experiment), 2, 4)
+    least = np.where(circuits.has_windows, np.where(circuits.depths > 1, 8, 4), 4 - 2 * quiet)
+    return np.where(angle_settings(experiment), 2, least[experiment.settings.circuit])
 
 
 class Bill:

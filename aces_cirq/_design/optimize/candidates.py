@@ -2,6 +2,7 @@
 
 In a long word, all two-qubit moments pair the qubits in the same way. No Pauli then spreads beyond
 a pair, so the word needs about nine settings on a chip of any size. Short words may mix layers.
+Circuits with windows are not made up or varied: those of the design compete as they are.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from aces_cirq._design.optimize.spreading import spreading_settings
 from aces_cirq._device.operations import IDENTITY
 from aces_cirq._experiment.circuits import with_twirl_moments
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.flows import Flows
+from aces_cirq._experiment.flows import Ends, Flows, unitary_ends
 from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._experiment.settings import Settings, qubit_colours
 from aces_cirq._model.equations import Equations
@@ -59,23 +60,36 @@ class Candidate:
         word: how to vary it.
         inputs: its input Paulis.
         bases: each setting's preparation and measurement bases side by side, if already chosen.
+        ends: the outputs and records of its flows, if it has windows.
     """
 
     sequence: tuple[int, ...]
     word: Word
     inputs: batch.Paulis
     bases: np.ndarray | None = None
+    ends: Ends | None = None
+
+    def with_flows(self, chosen: np.ndarray, bases: np.ndarray) -> Candidate:
+        """Returns the circuit with some of its flows, in other settings."""
+        ends = self.ends and (self.ends[0][chosen], self.ends[1][chosen])
+        return Candidate(self.sequence, self.word, self.inputs[chosen], bases, ends)
 
 
 def candidates_of(experiment: Experiment) -> list[Candidate]:
     """Returns the circuits of an experiment, with their settings."""
     settings, flows = experiment.settings, experiment.flows
     bases = np.hstack([settings.prepare, settings.measure])
-    sequences = [tuple(sequence.tolist()) for sequence in experiment.circuits.sequences]
-    return [
-        Candidate(each, Word.of(each), flows.inputs[flows.span(k)], bases[settings.circuit == k])
-        for k, each in enumerate(sequences)
-    ]
+    result = []
+    for k, sequence in enumerate(experiment.circuits.sequences):
+        each, span, fixed = (
+            tuple(sequence.tolist()),
+            flows.span(k),
+            experiment.circuits.has_windows[k],
+        )
+        word = Word() if fixed else Word.of(each)
+        ends = (flows.outputs[span], flows.records[span]) if fixed else None
+        result.append(Candidate(each, word, flows.inputs[span], bases[settings.circuit == k], ends))
+    return result
 
 
 def assemble(
@@ -112,7 +126,11 @@ def _experiment_of(
 ) -> Experiment:
     sequences = tuple(np.array(each.sequence, dtype=np.int32) for each in candidates)
     circuits = dataclasses.replace(like.circuits, sequences=sequences)
-    flows = Flows.from_inputs(circuits, [each.inputs for each in candidates])
+    inputs = [each.inputs[:0] if each.ends else each.inputs for each in candidates]
+    if not any(each.ends for each in candidates):
+        return Experiment(circuits, Flows.from_inputs(circuits, inputs), settings)
+    found = zip(candidates, unitary_ends(circuits, inputs), strict=True)
+    flows = Flows.from_ends(circuits, [each.ends or ends for each, ends in found])
     return Experiment(circuits, flows, settings)
 
 
@@ -129,7 +147,10 @@ class Proposer:
         self._plain = Inputs(equations.device, changed(model, groups=(), crosstalk=False))
         self._number = {moment.key: k for k, moment in enumerate(self._moments)}
         used = np.unique(np.concatenate(circuits.sequences)).tolist()
-        self._used = [k for k in used if self._moments[k].takes_time]
+        self._used = [
+            k for k in used if self._moments[k].takes_time and not self._moments[k].window
+        ]
+        self._has_windows = circuits.has_windows.any()
         identity = Moment.of(circuits.device, IDENTITY)
         alike = [k for k in self._used if self._moments[k].layer_key == identity.layer_key]
         self._rest = alike[0] if alike else -1  # The moment that carries twirls, if there is one.
@@ -148,6 +169,11 @@ class Proposer:
             lambda sequence: spreading_settings([self._moments[k] for k in sequence], colours)
         )
         self._order = functools.cache(self._find_order)
+
+    @property
+    def has_gates(self) -> bool:
+        """Whether there is any moment to make circuits of."""
+        return bool(self._used)
 
     def candidate(self, word: Word) -> Candidate | None:
         """Returns a word as it would run, or None if it is not allowed."""
@@ -182,7 +208,7 @@ class Proposer:
     def repeated(self, block: tuple[int, ...], depth: int) -> Candidate | None:
         """Returns a block repeated to about `depth`, six at a time so that it comes full circle."""
         count = depth // len(self._carrying_twirl(block))
-        return self.candidate(Word((), block, count - count % 6)) if count >= 6 else None
+        return self.candidate(Word((), block, count - count % 6)) if block and count >= 6 else None
 
     def without_rest(self, block: tuple[int, ...]) -> tuple[int, ...]:
         """Returns a block without a last moment of I gates that is only there for the twirl."""
@@ -205,7 +231,7 @@ class Proposer:
 
     def singles(self) -> list[Candidate] | None:
         """Returns the empty circuit, and enough single moments to meet every channel."""
-        if self._successions is not None:
+        if self._successions is not None or self._has_windows:
             return None
         needed = self._inputs.covering({k: self._moments[k] for k in self._used})
         return [

@@ -53,7 +53,7 @@ class Objective:
         channels, rates = self.equations.channels, merit.total_slopes(self.equations, self._logs)[0]
 
         def mean(test: Callable[[ChannelType], bool]) -> float:
-            chosen = rates[channels.where(test)]
+            chosen = rates[channels.where(test) & ~_of_windows(channels)]
             return float(np.clip(chosen.sum() / max(len(chosen), 1), _LEAST_RATE, 0.2))
 
         noise = PauliNoise.depolarizing(
@@ -71,7 +71,10 @@ class Objective:
         if self.name == "eigenvalues":
             return sparse.diags_array(merit.eigenvalue_slopes(equations, logs), format="csr")
         rates, slopes = merit.total_slopes(equations, logs)
-        wide = channels.where(lambda kind: kind.has_two_qubit_gate)
+        # A reset shows only beside a readout, and its error is as good as the two together.
+        reset = channels.where(lambda kind: kind.is_reset)
+        rates[reset] = rates[channels.is_readout].mean()
+        wide = channels.where(lambda kind: kind.has_two_qubit_gate) | _of_windows(channels) & ~reset
         other = ~wide & (channels.is_gate | channels.is_readout)
         weight = self._two_qubit_weight * wide / max(wide.sum(), 1)
         weight += (1 - self._two_qubit_weight) * other / other.sum()
@@ -86,6 +89,11 @@ class Objective:
         if self.name == "eigenvalues":
             return prediction.figure
         return float(prediction.solver.local_variances(self.target(equations)).sum())
+
+
+def _of_windows(channels: Channels) -> np.ndarray:
+    """Whether each channel is a measurement's, a reset's or a wait's, which err like pairs."""
+    return channels.is_irreversible | (channels.window != "")
 
 
 def _hedged(channels: Channels, logs: np.ndarray) -> Noise:

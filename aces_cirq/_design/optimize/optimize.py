@@ -57,8 +57,9 @@ def optimize_design(
         noise: The noise to expect, or a previous result. Rough rates will do.
         seed: Seeds the search. The same seed gives the same design.
         objective: "eigenvalues" lowers `Design.merit`. "totals" lowers the mean relative variance
-            of the `error_rate` column, with most of the weight on two-qubit gates. The
-            default is "eigenvalues", or "totals" with `time_s`.
+            of the `error_rate` column, with most of the weight on two-qubit gates, and on any
+            measurements and waits in mid-circuit. The default is "eigenvalues", or "totals"
+            with `time_s`.
         max_depth: The most moments in a circuit. By default 256, or as in `design` if more.
         max_settings: The most settings. By default 300, or as in `design` if more.
         time_s: The wall time to design for, in seconds. The design is then timed: each setting has
@@ -119,25 +120,40 @@ def optimize_design(
     spare = max_settings - needed
     with progress("Optimising", STEPS, "steps") as bar:
         search = Search(minimised, core, spare, rng, bar.update)
-        if (qubits := patch_qubits(equations)) is None:
+        if not proposer.has_gates:
+            found = search.finish(core + others, np.ones(len(core + others)), None)
+        elif (qubits := patch_qubits(equations)) is None:
             kept, state = search.explore(others, proposer)
             found = search.finish(kept, state.time, state.mix)
         else:
-            patch = Patch(equations, qubits)
-            small = packed(patch.equations, [*map(patch.restrict, core)])
+            # The patch has the circuits of gates alone. Those with windows join in at the end.
+            inner, outer = ([c for c in part if not c.ends] for part in (core, others))
+            has_windows = equations.circuits.has_windows.any()
+            patch = Patch(assemble(equations, inner + outer) if has_windows else equations, qubits)
+            small = packed(patch.equations, [*map(patch.restrict, inner)])
             local = Search(
                 minimised.on_patch(assemble(patch.equations, small)), small, spare, rng, bar.update
             )
             kept, state = local.explore(
-                [*map(patch.restrict, others)], Proposer(patch.equations, max_depth, rng, spreading)
+                [*map(patch.restrict, outer)], Proposer(patch.equations, max_depth, rng, spreading)
             )
-            found = search.finish(*carry_over(kept, state.time, core, others, proposer), None)
+            carried = carry_over(kept, state.time, inner, outer, proposer)
+            found = search.finish(*_with_windows(*carried, core, others), None)
     usable = depth <= max_depth and count <= max_settings and not equations.rank_message
     if usable and minimised.value(equations) <= minimised.value(found):
         return design
     return Design(
         Equations(with_angle_settings(found.experiment, whole.model, max_depth), whole.model)
     )
+
+
+def _with_windows(
+    found: list[Candidate], time: np.ndarray, core: list[Candidate], others: list[Candidate]
+) -> tuple[list[Candidate], np.ndarray]:
+    """Adds the circuits with windows to some that were found without, each at the mean time."""
+    times = dict(zip(found, time, strict=True))
+    every = list(dict.fromkeys([*core, *found, *(each for each in others if each.ends)]))
+    return every, np.array([times.get(each, time.mean()) for each in every])
 
 
 def _core(

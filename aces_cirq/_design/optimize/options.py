@@ -48,10 +48,8 @@ class Options(Information):
             equations.flows,
         )
         expected = Expected(equations, noise)
-        members = _clusters(equations)
-        cluster = members[flows.circuit, flows.inputs.indices[flows.inputs.indptr[:-1]]][
-            readings.flow
-        ]
+        members, cluster_of_flow = _clusters(equations)
+        cluster = cluster_of_flow[readings.flow]
 
         # Settings that give a cluster the same rows are one option.
         choice, first = number_rows(np.column_stack([cluster, readings.setting]))
@@ -100,8 +98,8 @@ class Options(Information):
         )
 
 
-def _clusters(equations: Equations) -> np.ndarray:
-    """Returns (circuits, qubits), the cluster of each qubit that a row touches, or else -1."""
+def _clusters(equations: Equations) -> tuple[np.ndarray, np.ndarray]:
+    """Returns (circuits, qubits) the cluster of each qubit, or -1, and that of each flow."""
     channels, flows = equations.channels, equations.flows
     present = channels.qubits >= 0
     support = batch.from_entries(
@@ -119,4 +117,4 @@ def _clusters(equations: Equations) -> np.ndarray:
     label = csgraph.connected_components(graph, directed=False)[1]
     members = np.full(size, -1)
     members[node] = np.unique(label[node], return_inverse=True)[1]
-    return members.reshape(shape)
+    return members.reshape(shape), members[node[touched.indptr[:-1]]]

@@ -6,7 +6,6 @@ again, and repeats. Last, it turns the shares into settings.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -159,8 +158,7 @@ class Search:
             prepare, measure = np.hsplit(bases, 2)
             outputs = every.flows.outputs[every.flows.span(circuit)]
             measured = (fits(own.inputs, prepare) & fits(outputs, measure)).any(axis=0)
-            inputs = own.inputs[np.flatnonzero(measured)]
-            final.append(dataclasses.replace(own, inputs=inputs, bases=bases))
+            final.append(own.with_flows(np.flatnonzero(measured), bases))
         durations = every.circuits.durations_ns
         fraction = np.array([choice.time / durations[choice.circuit] for choice in chosen])
         return assemble(self._objective.equations, final, fraction)
