@@ -88,24 +88,41 @@ class Result(ResultData):
     def predict(
         self,
         circuit: cirq.AbstractCircuit | stim.Circuit,
-        inputs: Iterable[cirq.PauliString],
+        inputs: Iterable[cirq.PauliString] | None = None,
         *,
         spam: bool = True,
     ) -> pd.DataFrame:
-        """Predicts a Clifford circuit's eigenvalues, which is what error mitigation divides by.
+        """Predicts a Clifford circuit's eigenvalues, or how often each of its detectors fires.
 
         Args:
             circuit: A circuit of gates that this result has learned.
-            inputs: The Paulis that enter it.
+            inputs: The Paulis that enter it. Without them, the circuit is taken as it is written,
+                and may measure, reset and wait as a memory experiment does.
             spam: Whether preparation and measurement count. Without them, the eigenvalue may
                 depend on the gauge.
 
         Returns:
-            One row for each input, with its output, eigenvalue and std_error.
+            One row for each input, with its output, eigenvalue and std_error: what error mitigation
+            divides by. Or one for each detector, with its coordinates, eigenvalue, std_error,
+            firing_probability and firing_std_error.
         """
+        from aces_cirq._tables.detectors import predict_detectors
         from aces_cirq._tables.prediction import predict
 
+        if inputs is None:
+            return predict_detectors(self, lambda: self._fitted, circuit, spam)
         return predict(self, lambda: self._fitted, circuit, inputs, spam)
+
+    def budget(self, circuit: cirq.AbstractCircuit | stim.Circuit) -> pd.DataFrame:
+        """Says which gates cause the detection events of a circuit, such as a memory experiment.
+
+        Returns:
+            The gate, qubits, context and share of each channel that a detector meets, the largest
+            first. The shares sum to 1.
+        """
+        from aces_cirq._tables.detectors import budget
+
+        return budget(self, circuit)
 
     def plot_heatmap(
         self, gate: str | None = None, *, quantity: str = "error_rate", ax: Axes | None = None

@@ -4,6 +4,7 @@ import functools
 import warnings
 
 import cirq
+import stim
 
 import aces_cirq as aces
 
@@ -70,3 +71,15 @@ def without_qubit(result, label):
     rows = result.estimates
     touched = (rows.input_qubits + " " + rows.output_qubits).str.contains(label)
     return quiet_fit(result.design, rows[~touched])
+
+
+@functools.cache
+def cycle(code="surface_code:rotated_memory_z", model="plain"):
+    """Returns the true noise and the result for a distance-3 memory, at about Google's rates."""
+    circuit = stim.Circuit.generated(code, distance=3, rounds=3)
+    design = aces.make_design(
+        aces.Layout.from_circuit(circuit), circuit=circuit, model=MODELS[model]
+    )
+    rates = {"one_qubit": 6e-4, "two_qubit": 4e-3, "readout": 8e-3, "prep": 1.5e-3}
+    noise = aces.PauliNoise.random(design, **rates, mid_circuit=8e-3, reset=2e-3, wait=5e-3, seed=4)
+    return noise, measure(design, noise)

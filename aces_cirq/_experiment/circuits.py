@@ -123,6 +123,14 @@ class Circuits:
         moments = tuple(moment for _, moment in table.values())
         return cls(layout, twirl, moments, tuple(sequences), timed)
 
+    def as_written(self, circuits: Iterable[Sequence[Moment]]) -> Circuits:
+        """Returns other circuits on the same terms, with no moment added for the twirl.
+
+        These circuits' moments come first, so that the layers keep their numbers.
+        """
+        built = Circuits.build(self.layout, UNTWIRLED, circuits, self.moments, self.timed)
+        return dataclasses.replace(built, twirl=self.twirl)
+
     def __len__(self) -> int:
         return len(self.sequences)
 

@@ -13,9 +13,13 @@ import numpy as np
 from aces_cirq._experiment.reading.cirq_reader import CirqReader
 from aces_cirq._experiment.reading.steps import Natives
 from aces_cirq._experiment.reading.subcircuits import is_noiseless
-from aces_cirq._export.placement import Channel, LearnedChannels, Placement, marginal
+from aces_cirq._experiment.reading.to_stim import is_measurement, without_opening_ticks
+from aces_cirq._export.cirq_records import misreading
+from aces_cirq._export.learned_channels import LearnedChannels
+from aces_cirq._export.placement import Channel, Placement, marginal
 from aces_cirq._pauli import algebra
 from aces_cirq._tables.result_data import ResultData
+from aces_cirq._util.errors import first_few, warn
 
 _RUN_LOCALS = {"resolved_circuit", "prefix", "general_suffix"}
 _RUN_SEARCH_FRAMES = 8
@@ -73,24 +77,39 @@ class LearnedNoiseModel(cirq.NoiseModel):
     ) -> list[list[cirq.Moment]]:
         """With `unmeasured`, leaves out the measurements, and all noise that would follow them."""
         moments = list(moments)
+        if self._learned.has_cycle:
+            moments = list(without_opening_ticks(cirq.Circuit.from_moments(*moments)))
         present = set(qubits).union(*(moment.qubits for moment in moments))
-        reader = CirqReader(Natives(self._learned.device))
+        device, parted = self._learned.device, set[tuple[int, ...]]()
+        reader = CirqReader(Natives(device))
         index, steps = reader.indices(present), reader.read_flat(moments, "The circuit")
         live, placement = set(index.values()), Placement(self._learned, index.values(), steps)
         result: list[list[cirq.Moment]] = [[] for _ in moments]
         if prepare and moments:
             result[0] += self._moments(placement.prepare(live, "The circuit, moment 0"), live)
         for step in steps:
-            (before, after), noisy = placement.step(step), result[step.position]
-            noisy += self._moments(before, live)
+            noise, noisy = placement.step(step), result[step.position]
+            for fault in noise.spanning:
+                parted.add(tuple(sorted(dict(fault.before + fault.after))))
+                for part in fault.apart():
+                    noise.add(part)
+            misread = {device.qubits[qubit]: chance for qubit, chance in noise.misread.items()}
+            noisy += self._moments(noise.before, live)
             for moment in step.source:
                 if unmeasured and cirq.is_measurement(moment):
                     kept = cirq.Moment(op for op in moment if not cirq.is_measurement(op))
                     live -= {index[qubit] for qubit in moment.qubits - kept.qubits}
                     moment = kept
-                noisy.append(moment)
-            noisy += self._moments(after, live)
+                noisy += misreading(moment, misread)
+            noisy += self._moments(noise.after, live)
         placement.warn()
+        if parted:
+            pairs = (" ".join(device.labels[q] for q in pair) for pair in sorted(parted))
+            warn(
+                "Cirq cannot tie a wrong record to another qubit's error, so the errors that "
+                f"{first_few(pairs)} share in a measurement are independent. to_stim_circuit keeps "
+                "the correlation."
+            )
         return result
 
     def _moments(self, channels: list[Channel], live: set[int]) -> list[cirq.Moment]:
@@ -144,7 +163,7 @@ def _run_under_way() -> dict[str, Any]:
 def _ends_in_measurements(circuit: cirq.AbstractCircuit) -> bool:
     """Whether the cut would leave some gates before it, and only final measurements after it."""
     everything = list(circuit.all_operations())
-    keyed = [op for op in everything if cirq.measurement_keys_touched(op)]
+    keyed = [op for op in everything if cirq.measurement_keys_touched(op) or is_measurement(op)]
     return (
         len(keyed) < len(everything)
         and all(isinstance(op.gate, cirq.MeasurementGate) for op in keyed)

@@ -5,26 +5,22 @@ Both circuit exports go through this, so they agree on the noise and on what the
 
 from __future__ import annotations
 
-import collections
 import dataclasses
-import functools
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from aces_cirq._device.operations import ABSENT
 from aces_cirq._experiment.moments import Moment
-from aces_cirq._experiment.reading.steps import Boundary, Loop, Step, each_step
-from aces_cirq._model.channel_types import ChannelType
-from aces_cirq._model.channels import Channels
-from aces_cirq._model.pauli_noise import noise_of
-from aces_cirq._model.transfer import compose
+from aces_cirq._experiment.reading.cycle import step_moments
+from aces_cirq._experiment.reading.steps import Loop, Natives, Step, each_step
+from aces_cirq._export import windows
+from aces_cirq._export.faults import NEGLIGIBLE, Fault, faults_of, flip_letter
+from aces_cirq._export.learned_channels import Entry, LearnedChannels
 from aces_cirq._pauli import algebra
-from aces_cirq._tables.coverage import LEARN_IT, Coverage, blind_crosstalk
-from aces_cirq._tables.result_data import ResultData
+from aces_cirq._tables.coverage import LEARN_IT, SCALED
 from aces_cirq._util.errors import DesignError, first_few, warn
 
-_NEGLIGIBLE = 1e-15
 _CAVEATS = {
     "averaged": "The result has not learned {} in the context that the circuit gives. Each gets "
     f"the mean of the contexts that were learned. {LEARN_IT}.",
@@ -35,6 +31,9 @@ _CAVEATS = {
     "mid-circuit": "The circuit measures or resets {} in mid-circuit, which the result has not "
     "learned. These get the errors of the final measurement and of the preparation, and "
     "qubits that wait meanwhile get none. Put that noise in the circuit yourself: it is kept.",
+    "borrowed": "The result has not learned {} in mid-circuit. These get the errors of the final "
+    f"measurement and of the preparation. {LEARN_IT}.",
+    "scaled": SCALED,
 }
 
 
@@ -55,82 +54,33 @@ def marginal(qubits: Sequence[int], values: np.ndarray, kept: Collection[int]) -
     return Channel(tuple(qubit for qubit in qubits if qubit in kept), values)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Entry:
-    """One channel of a moment. `probabilities` is None if nothing is known of it."""
+@dataclasses.dataclass
+class StepNoise:
+    """The noise of one step.
 
-    name: str
-    qubits: list[int]
-    probabilities: np.ndarray | None
-    caveat: str
+    Attributes:
+        before, after: the channels on either side of it.
+        misread: the chance that each measured qubit's bit alone is wrong.
+        spanning: the other errors that strike on both sides at once.
+    """
 
+    before: list[Channel] = dataclasses.field(default_factory=list)
+    after: list[Channel] = dataclasses.field(default_factory=list)
+    misread: dict[int, float] = dataclasses.field(default_factory=dict)
+    spanning: list[Fault] = dataclasses.field(default_factory=list)
 
-class LearnedChannels:
-    """A result's channels for any moment. Each distinct moment is looked up once."""
-
-    def __init__(self, result: ResultData) -> None:
-        noise = noise_of(result.noise)
-        self._source, self._logs = noise.channels, noise.logs
-        self._blind = blind_crosstalk(self._source, result.correlations)
-        self.device, self.timed = self._source.circuits.device, self._source.circuits.timed
-        self.has_cycle = bool(self._source.is_irreversible.any())
-        self._known: dict[tuple[bytes, ...], list[_Entry]] = {}
-        self.preparation, self.measurement = self._look_up([], [0, 1])
-
-    def moment(self, moment: Moment, previous: Moment | None) -> list[_Entry]:
-        """Returns the channels of a moment, which follows `previous` or else the preparation."""
-        remembers = self._source.model.context == "previous"
-        moments = [previous, moment] if remembers and previous is not None else [moment]
-        if (key := tuple(each.layer_key for each in moments)) not in self._known:
-            (self._known[key],) = self._look_up(moments, [-1])
-        return self._known[key]
-
-    def _look_up(self, moments: list[Moment], stages: list[int]) -> list[list[_Entry]]:
-        order = np.arange(len(moments))
-        circuits = dataclasses.replace(
-            self._source.circuits, moments=(*moments,), sequences=(order,)
-        )
-        target = Channels(circuits, self._source.model)
-        coverage = Coverage(self._source, target, self._blind)
-        logs = coverage.matrix @ self._logs
-
-        def entry(channel: int) -> _Entry:
-            name, label = target.name[channel], target.qubit_labels[channel]
-            own = logs[target.slots_of(channel)]
-            caveat = "split" * bool(coverage.split[channel])
-            caveat += "unscanned" * bool(coverage.unscanned[channel])
-            if coverage.missing[channel] and target.window[channel]:
-                name, own = f"{name} [{target.window[channel]}]", np.nan * own
-            elif coverage.missing[channel]:
-                own, caveat = self._mean_of_contexts(target.type_of(channel), label), "averaged"
-            probabilities = None if np.isnan(own).any() else algebra.to_probabilities(own)
-            qubits = target.qubits[channel, : target.size[channel]].tolist()
-            return _Entry(name, qubits, probabilities, caveat)
-
-        return [list(map(entry, target.stage_channels[stage])) for stage in stages]
-
-    @functools.cached_property
-    def _contexts(self) -> dict[tuple[str, str], list[np.ndarray]]:
-        """The logs of each gate in each context. One that never ran alone has its group's part."""
-        alone, in_groups = collections.defaultdict(list), collections.defaultdict(list)
-        for (name, label, _), channel in self._source.index.items():
-            logs, kind = self._logs[self._source.slots_of(channel)], self._source.type_of(channel)
-            if np.isnan(logs).any() or self._source.window[channel]:
-                continue
-            alone[name, label].append(logs)
-            for member, span in kind.members if kind.is_joint else ():
-                others = np.delete(algebra.letters(kind.size), span, axis=1)
-                part = logs[~others.any(axis=1)]
-                in_groups[member.name, " ".join(label.split()[span])].append(part)
-        return dict(in_groups | alone)
-
-    def _mean_of_contexts(self, kind: ChannelType, label: str) -> np.ndarray:
-        if (kind.name, label) in self._contexts:
-            return np.mean(self._contexts[kind.name, label], axis=0)
-        if not kind.is_joint:
-            return np.full(4**kind.size - 1, np.nan)
-        qubits = label.split()
-        return compose([self._mean_of_contexts(m, " ".join(qubits[s])) for m, s in kind.members])
+    def add(self, fault: Fault) -> None:
+        """Puts one of a measurement's errors where it belongs."""
+        if fault.is_misreading:
+            ((qubit, _),), added = fault.before, fault.probability
+            self.misread[qubit] = added + self.misread.get(qubit, 0) * (1 - 2 * added)
+        elif fault.before and fault.after:
+            self.spanning.append(fault)
+        else:
+            qubits, letters = zip(*fault.before or fault.after, strict=True)
+            chosen = (algebra.letters(len(qubits)) == letters).all(axis=1)
+            side = self.before if fault.before else self.after
+            side.append(Channel(qubits, fault.probability * chosen))
 
 
 class Placement:
@@ -140,13 +90,23 @@ class Placement:
         learned: the channels.
         present: the circuit's qubits. What a channel does to any other is left out.
         circuit: its steps, which show where each qubit is measured for the last time.
+
+    Attributes:
+        steps: the steps to walk through. They are the circuit's, but for rounds that differ from
+            the rest of their loop.
     """
 
     def __init__(
         self, learned: LearnedChannels, present: Iterable[int], circuit: Sequence[Step | Loop]
     ) -> None:
         self._learned, self._present = learned, set(present)
-        self._closing = _closing_measurements(circuit)
+        self.steps, self._natives = circuit, Natives(learned.device)
+        self._mid_circuit: dict[Step, Step] = {}
+        if learned.has_cycle and windows.is_cycle(circuit, self._natives):
+            self.steps = windows.with_ends_apart(circuit)
+            self._mid_circuit = windows.mid_circuit_parts(self.steps)
+        self._closing = _closing_measurements(self.steps)
+        self._reset_next = windows.reset_next(self.steps) if self._mid_circuit else {}
         self._touched: set[int] = set()
         self._measured: set[int] = set()
         self._caveats: dict[str, dict[str, None]] = {}
@@ -156,38 +116,77 @@ class Placement:
         """Returns the channels that follow the preparation of some qubits."""
         return self._select(self._learned.preparation, set(qubits), where)
 
-    def step(self, step: Step) -> tuple[list[Channel], list[Channel]]:
-        """Returns the channels before and after a step.
+    def step(self, step: Step) -> StepNoise:
+        """Returns the noise of a step.
 
         Raises:
             DesignError: The result lacks the noise of one of its gates.
         """
         where = f"The circuit, moment {step.position}"
-        measured, reset = _noisy(step.measured), _noisy(step.reset)
+        if step in self._mid_circuit:
+            noise = self._with_windows(step, self._mid_circuit[step], where)
+        else:
+            noise = self._without_windows(step, where)
+        self._present -= self._closing.get(step, set())
+        return noise
+
+    def _without_windows(self, step: Step, where: str) -> StepNoise:
+        """Takes each measurement for a final one, and each reset for a preparation."""
+        measured, reset = set(windows.noisy(step.measured)), set(windows.noisy(step.reset))
         acting = step.gate_qubits | measured
-        for qubit in sorted((acting & self._measured) | (reset & self._touched)):
-            if self._learned.has_cycle:
-                raise DesignError(
-                    f"{where} measures or resets in mid-circuit, and the exports do not place that "
-                    "noise yet. Read it from result.pauli_errors."
-                )
-            self._caveats.setdefault("mid-circuit", {})[self._learned.device.labels[qubit]] = None
+        if not self._learned.has_cycle:
+            for qubit in sorted((acting & self._measured) | (reset & self._touched)):
+                self._note("mid-circuit", self._learned.device.labels[qubit])
         self._touched |= acting
         self._measured |= measured
 
         before = self._select(self._learned.measurement, measured, where)
-        if (moment := step.gates) is not None:
-            moment = moment if self._learned.timed else moment.replacing(moment.waiting, ABSENT)
-            entries = self._learned.moment(moment, self._previous)
-            before += self._select(entries, self._present - measured - reset, where)
-            self._previous = moment
+        if step.gates is not None:
+            before += self._select(self._next(step.gates), self._present - measured - reset, where)
         elif reset:
             self._previous = None
-        after = self.prepare(reset, where)
-        self._present -= self._closing.get(step, set())
-        return before, after
+        return StepNoise(before, self.prepare(reset, where))
 
-    def _select(self, entries: list[_Entry], qubits: set[int], where: str) -> list[Channel]:
+    def _with_windows(self, step: Step, inner: Step, where: str) -> StepNoise:
+        """Places the noise of a step, of which `inner` measures or resets in mid-circuit."""
+        prepared = windows.noisy(step.reset).keys() - inner.reset.keys()
+        noise, live = StepNoise(after=self.prepare(prepared, where)), self._present - prepared
+        flips = {qubit: flip_letter(each.basis) for qubit, each in inner.measured.items()}
+        erased, gated = self._reset_next[step] | self._closing.get(step, set()), step.gate_qubits
+        done: set[int] = set()  # Those whose gate or measurement lies in an earlier window.
+        for moment in filter(lambda each: each.window, step_moments(inner, self._natives)):
+            entries = self._next(moment)
+            lacking = [each for each in entries if each.is_borrowed]
+            for entry in lacking:
+                self._note("borrowed", self._describe(entry))
+            borrowing = {entry.qubits[0] for entry in lacking}
+            measuring = set(np.flatnonzero(moment.measuring).tolist())
+            noise.before += self._select(self._learned.measurement, borrowing & measuring, where)
+            noise.after += self.prepare(borrowing - measuring, where)
+
+            for channel in self._select(entries, live - borrowing, where):
+                first = channel.qubits[0]
+                if not measuring.isdisjoint(channel.qubits):
+                    for fault in faults_of(
+                        channel.qubits, channel.probabilities, flips, erased, gated
+                    ):
+                        noise.add(fault)
+                elif moment.resetting[first]:
+                    flip = ((first, flip_letter(inner.reset[first].basis)),)
+                    noise.add(Fault((), flip, channel.probabilities @ algebra.flips(1)))
+                else:
+                    side = noise.before if done.isdisjoint(channel.qubits) else noise.after
+                    side.append(channel)
+            done = gated | measuring
+        return noise
+
+    def _next(self, moment: Moment) -> list[Entry]:
+        """Returns the channels of the circuit's next moment."""
+        moment = moment if self._learned.timed else moment.replacing(moment.waiting, ABSENT)
+        entries, self._previous = self._learned.moment(moment, self._previous), moment
+        return entries
+
+    def _select(self, entries: list[Entry], qubits: set[int], where: str) -> list[Channel]:
         channels, unknown = [], []
         for entry in entries if qubits else ():
             if qubits.isdisjoint(entry.qubits):
@@ -196,8 +195,8 @@ class Placement:
                 unknown.append(self._describe(entry))
                 continue
             if entry.caveat:
-                self._caveats.setdefault(entry.caveat, {})[self._describe(entry)] = None
-            values = np.where(entry.probabilities > _NEGLIGIBLE, entry.probabilities, 0)
+                self._note(entry.caveat, entry.scaling or self._describe(entry))
+            values = np.where(entry.probabilities > NEGLIGIBLE, entry.probabilities, 0)
             if (channel := marginal(entry.qubits, values, qubits)).probabilities.any():
                 channels.append(channel)
         if unknown:
@@ -207,17 +206,16 @@ class Placement:
             )
         return channels
 
-    def _describe(self, entry: _Entry) -> str:
+    def _describe(self, entry: Entry) -> str:
         return " ".join([entry.name, *(self._learned.device.labels[q] for q in entry.qubits)])
+
+    def _note(self, caveat: str, subject: str) -> None:
+        self._caveats.setdefault(caveat, {})[subject] = None
 
     def warn(self) -> None:
         """Says where the noise so far is a stand-in for something that was not learned."""
         for caveat, items in self._caveats.items():
             warn(_CAVEATS[caveat].format(first_few(items)))
-
-
-def _noisy(boundaries: dict[int, Boundary]) -> set[int]:
-    return {qubit for qubit, boundary in boundaries.items() if not boundary.noiseless}
 
 
 def _closing_measurements(circuit: Sequence[Step | Loop]) -> dict[Step, set[int]]:

@@ -8,6 +8,7 @@ import cirq
 import numpy as np
 import pandas as pd
 import stim
+from scipy import sparse
 
 from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._experiment.flows import Flows
@@ -17,7 +18,7 @@ from aces_cirq._model import channel_types
 from aces_cirq._model.assignment import READOUT
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import batch
-from aces_cirq._tables.coverage import LEARN_IT, Coverage, blind_crosstalk
+from aces_cirq._tables.coverage import LEARN_IT, SCALED, Coverage, blind_crosstalk
 from aces_cirq._tables.result_data import ResultData, channels_of, device_in
 from aces_cirq._util.errors import DesignError, check_flag, first_few, warn
 
@@ -60,12 +61,7 @@ def predict(
     met = np.zeros(len(target), dtype=bool)
     met[target.of_slot[visits.indices]] = True
     coverage = Coverage(source, target, blind_crosstalk(source, result.correlations))
-    _check_learned(result, target, coverage, met)
-    if result.diagnostics.model_fits is False:
-        warn(
-            "The model of this result does not describe its data, so predictions may be off by "
-            "more than their error bars. result.diagnostics.messages says what to try."
-        )
+    check_learned(result, target, coverage, met)
 
     fitted, slopes = refit(), (visits @ coverage.matrix).tocsr()
     decay = fitted.ask(slopes)
@@ -75,8 +71,7 @@ def predict(
             f"{blank.sum():,} of {len(blank):,} inputs get no prediction, since the data do not "
             f"determine {first_few(culprits)}. Measure these gates again."
         )
-    eigenvalue, gauge = np.exp(-decay.value), fitted.gauge
-    freedom = gauge.freedom[:, np.flatnonzero(~gauge.measurable)]
+    eigenvalue = np.exp(-decay.value)
     texts = [
         *batch.describe(paulis, device.labels),
         *batch.describe(flows.outputs, device.labels),
@@ -86,14 +81,23 @@ def predict(
         sign=np.where(flows.negative, -1, 1),
         eigenvalue=eigenvalue,
         std_error=eigenvalue * decay.std_error,
-        gauge_dependent=abs(slopes @ freedom).sum(axis=1) > 1e-9,
+        gauge_dependent=rests_on_gauge(fitted, slopes),
     )
 
 
-def _check_learned(
+def rests_on_gauge(fitted: FittedNoise, slopes: sparse.csr_array) -> np.ndarray:
+    """Returns whether each query would change with the gauge."""
+    freedom = fitted.gauge.freedom[:, np.flatnonzero(~fitted.gauge.measurable)]
+    return abs(slopes @ freedom).sum(axis=1) > 1e-9
+
+
+def check_learned(
     result: ResultData, target: Channels, coverage: Coverage, met: np.ndarray
 ) -> None:
-    """Refuses or warns of each channel that an input meets and the result does not hold."""
+    """Refuses or warns of each channel that an input meets and the result does not hold.
+
+    It also warns if the result's model does not describe its data.
+    """
 
     def listed(chosen: np.ndarray) -> str:
         return first_few(target.describe(np.flatnonzero(chosen & met)))
@@ -118,4 +122,11 @@ def _check_learned(
         warn(
             f"The result has not learned {groups}. The prediction assumes that these gates err as "
             f"they do alone, with no correlation. {LEARN_IT}."
+        )
+    if len(waits := np.flatnonzero((coverage.scaled_from != "") & met)):
+        warn(SCALED.format(first_few(dict.fromkeys(map(coverage.scaling, waits)))))
+    if result.diagnostics.model_fits is False:
+        warn(
+            "The model of this result does not describe its data, so predictions may be off by "
+            "more than their error bars. result.diagnostics.messages says what to try."
         )

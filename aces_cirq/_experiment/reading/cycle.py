@@ -111,7 +111,7 @@ def moments_to_learn(reader: Reader, circuit: object, mid_circuit: bool) -> list
             a cycle, as when the circuit is one round.
     """
     natives, block = reader.natives, reader.steps(on_whole_places(circuit), _NAME)
-    _drop_noise(block)
+    drop_noise(block, _NAME)
     steps = written_out(short := _twice_at_most(block), _NAME)
     measuring = [step for step in steps if step.measured]
     if mid_circuit and measuring or _is_cycle(short, natives):
@@ -137,7 +137,7 @@ def _twice_at_most(block: Sequence[Step | Loop]) -> list[Step | Loop]:
     ]
 
 
-def _drop_noise(block: Sequence[Step | Loop]) -> None:
+def drop_noise(block: Sequence[Step | Loop], name: str) -> None:
     """Removes noise and Pauli feedback, which run no pulse, and warns of the noise."""
     noise: list[tuple[int, object]] = []
     for step in each_step(block):
@@ -147,8 +147,8 @@ def _drop_noise(block: Sequence[Step | Loop]) -> None:
         step.foreign = [each for each in step.foreign if each[1] not in (IS_NOISE, IS_FEEDBACK)]
     if noise:
         warn(
-            f"The circuit has noise of its own, in moment {first_few(dict(noise))}. The design "
-            "ignores it, and learns the device's."
+            f"{name} has noise of its own, in moment {first_few(dict(noise))}. aces_cirq ignores "
+            "it, and goes by the device's."
         )
 
 

@@ -1,0 +1,128 @@
+"""Gives a user's circuit in Stim's form, which numbers its records and its detectors."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+import cirq
+import stim
+import stimcirq
+
+from aces_cirq._device.device import Device
+from aces_cirq._device.operations import NOISELESS
+from aces_cirq._experiment.reading.cirq_reader import CirqReader
+from aces_cirq._experiment.reading.cycle import on_whole_places
+from aces_cirq._experiment.reading.steps import Loop, Natives, Step
+from aces_cirq._experiment.reading.subcircuits import has_subcircuit, is_noiseless
+from aces_cirq._experiment.to_cirq import cirq_moment
+from aces_cirq._util.errors import DesignError
+
+_NOT_CONVERTIBLE = (TypeError, ValueError, NotImplementedError)
+_NAME = "The circuit"
+_Circuit = TypeVar("_Circuit")
+
+
+def as_stim(circuit: object, natives: Natives) -> stim.Circuit:
+    """Returns Stim's circuit as it is, and Cirq's with the same moments, loops and waits.
+
+    Raises:
+        DesignError: It is neither, or has an operation that the device or Stim lacks.
+    """
+    if isinstance(circuit := on_whole_places(circuit), cirq.AbstractCircuit):
+        return _from_cirq(circuit, natives)
+    if not isinstance(circuit, stim.Circuit):
+        raise DesignError(
+            f"circuit is a {type(circuit).__name__}. Give a cirq.Circuit or a stim.Circuit."
+        )
+    return circuit
+
+
+def without_opening_ticks(circuit: _Circuit) -> _Circuit:
+    """Drops the empty moment that opens a round in Cirq's form of Stim's `REPEAT { TICK ...`.
+
+    That TICK only ends the moment before it, so no qubit idles. Every other moment keeps its place.
+    """
+    if not isinstance(circuit, cirq.AbstractCircuit) or not any(map(has_subcircuit, circuit)):
+        return circuit
+
+    def trimmed(moment: cirq.Moment) -> cirq.Moment:
+        loop = moment.operations[0] if len(moment) == 1 else None
+        if isinstance(loop, cirq.CircuitOperation) and len(body := loop.circuit) and not body[0]:
+            measures = any(map(is_measurement, body.all_operations()))
+            return cirq.Moment(loop.replace(circuit=body[1:])) if measures else moment
+        return moment
+
+    return cirq.Circuit.from_moments(*map(trimmed, circuit))  # type: ignore[return-value]
+
+
+def is_measurement(operation: cirq.Operation) -> bool:
+    """Whether an operation makes a record. Cirq does not know that stimcirq's gates do."""
+    if isinstance(operation.gate, stimcirq.MeasureAndOrResetGate):
+        return operation.gate.measure
+    return cirq.is_measurement(operation)
+
+
+def _from_cirq(circuit: cirq.AbstractCircuit, natives: Natives) -> stim.Circuit:
+    reader = CirqReader(natives)
+    reader.indices(circuit.all_qubits())
+    looped = list(_plain(reader.read(circuit, _NAME), natives.device))
+    with contextlib.suppress(*_NOT_CONVERTIBLE):
+        return _convert(looped)
+    # stimcirq follows a detector's measurement keys only where there are no loops.
+    flat = list(_plain(reader.read_flat(looped, _NAME), natives.device))
+    try:
+        return _convert(flat)
+    except _NOT_CONVERTIBLE as error:
+        raise DesignError(
+            f"Stim cannot hold this circuit: {str(error).splitlines()[0].rstrip('.')}. Remove that "
+            "operation, or use to_cirq_noise_model."
+        ) from None
+
+
+def _convert(moments: list[cirq.Moment]) -> stim.Circuit:
+    circuit = cirq.Circuit.from_moments(*moments)
+    return stimcirq.cirq_circuit_to_stim_circuit(circuit, tag_func=_stim_tag)
+
+
+def _stim_tag(operation: cirq.Operation) -> str:
+    if is_noiseless(operation):
+        return NOISELESS
+    return next((tag for tag in operation.tags if isinstance(tag, str)), "")
+
+
+def _plain(block: Sequence[Step | Loop], device: Device) -> Iterator[cirq.Moment]:
+    """Yields moments with each gate in the form that stimcirq turns into one instruction."""
+    for step in block:
+        if isinstance(step, Loop):
+            body = cirq.FrozenCircuit.from_moments(*_plain(step.body, device))
+            yield cirq.Moment(cirq.CircuitOperation(body, step.count))
+            continue
+        written = [operation for moment in step.source for operation in moment]
+        gates = cirq.Moment()
+        if step.gates is not None:
+            gates = cirq_moment(dataclasses.replace(step.gates, wait_ns=0), device)
+        rest = [operation for operation in written if gates.qubits.isdisjoint(operation.qubits)]
+        where = f"{_NAME}, moment {step.position}"
+        if confused := [op for op in rest if getattr(op.gate, "confusion_map", None)]:
+            raise DesignError(
+                f"{where}: Stim cannot hold the confusion_map of {confused[0]}. Remove it: the "
+                "learned readout error takes its place."
+            )
+        if unnamed := [op for op in gates if isinstance(op.gate, cirq.MatrixGate)]:
+            raise DesignError(f"{where}: Stim has no gate {unnamed[0]}. Use to_cirq_noise_model.")
+        tags = {qubit: operation.tags for operation in written for qubit in operation.qubits}
+        yield cirq.Moment(
+            *(op.with_tags(*tags[op.qubits[0]]) for op in gates),
+            *(_kept(op) for op in rest if not isinstance(op.gate, cirq.GlobalPhaseGate)),
+        )
+
+
+def _kept(operation: cirq.Operation) -> cirq.OP_TREE:
+    """Turns a wait, which stimcirq would drop, into identities whose tag states its length."""
+    if not isinstance(operation.gate, cirq.WaitGate) or is_noiseless(operation):
+        return operation
+    tag = f"wait {operation.gate.duration.total_nanos():.12g} ns"
+    return [cirq.I(qubit).with_tags(tag) for qubit in operation.qubits]
