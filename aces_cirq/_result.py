@@ -67,11 +67,16 @@ class Result(ResultData):
 
         write(self, path)
 
-    def to_cirq_noise_model(self) -> cirq.NoiseModel:
-        """Returns the learned noise for Cirq's simulators. Warns of what it cannot hold."""
+    def to_cirq_noise_model(self, *, lopsided_readout: bool = True) -> cirq.NoiseModel:
+        """Returns the learned noise for Cirq's simulators. Warns of what it cannot hold.
+
+        Args:
+            lopsided_readout: Whether 0 and 1 get their own errors, where `readout` shows that they
+                differ. Without that, every channel is a Pauli channel.
+        """
         from aces_cirq._export.cirq_export import noise_model
 
-        return noise_model(self)
+        return noise_model(self, lopsided_readout)
 
     def to_calibration(self) -> cirq_google.Calibration:
         """Returns the totals under Google's metric names. Warns of what they cannot hold."""

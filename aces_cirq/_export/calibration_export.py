@@ -6,6 +6,7 @@ import collections
 import contextlib
 import datetime
 from collections.abc import Iterator
+from typing import Any
 
 import cirq_google
 import numpy as np
@@ -22,7 +23,8 @@ def calibration(result: ResultData) -> cirq_google.Calibration:
     device, table = device_in(result), totals.device_totals(result)
     rates = dict(zip(zip(table.gate, table.qubits, strict=True), table.error_rate, strict=True))
     metrics: dict[str, dict] = collections.defaultdict(dict)
-    left_out = []
+    left_out, symmetric = [], []
+    readout = {row.qubits: row for row in result.readout.dropna().itertuples()}
     for ((gate, qubits), rate), error in zip(rates.items(), table.std_error, strict=True):
         labels = qubits.split()
         key = tuple(device.qubits[device.index(label)] for label in labels)
@@ -36,9 +38,14 @@ def calibration(result: ResultData) -> cirq_google.Calibration:
         if np.isnan(rate) or source is None or key in metrics.get(source.earlier[-1][0], ()):
             left_out.append(f"{gate} {qubits}")
             continue
-        for name, value in _values(source, rate, error).items():
+        values = _values(source, rate, error)
+        if source is metric.READOUT and qubits in readout:
+            values = _readout_values(readout[qubits])
+        elif source is metric.READOUT:
+            symmetric.append(qubits)
+        for name, value in values.items():
             metrics[name][key] = [float(value)]
-    warn(" ".join(_losses(result, left_out)))
+    warn(" ".join(_losses(result, left_out, symmetric)))
     exported = cirq_google.Calibration(metrics=dict(metrics))
     with contextlib.suppress(KeyError, TypeError, ValueError):
         time = datetime.datetime.fromisoformat(result.metadata["time"])
@@ -58,7 +65,15 @@ def _values(source: metric.Metric, rate: float, error: float) -> dict[str, float
     return values
 
 
-def _losses(result: ResultData, left_out: list[str]) -> Iterator[str]:
+def _readout_values(row: Any) -> dict[str, float]:
+    """Returns a row of the readout table under the same names."""
+    current, earlier = metric.READOUT.current, metric.READOUT.earlier[-1]
+    names = [*earlier, *current, *(name + metric.UNCERTAINTY for name in current)]
+    values = [row.zero_error, row.one_error] * 2 + [row.zero_std_error, row.one_std_error]
+    return dict(zip(names, values, strict=True))
+
+
+def _losses(result: ResultData, left_out: list[str], symmetric: list[str]) -> Iterator[str]:
     design, present = result.design, [type_of(result, gate) for gate in result.gates.gate.unique()]
     parts = {
         "the fit's covariance": True,
@@ -72,7 +87,11 @@ def _losses(result: ResultData, left_out: list[str]) -> Iterator[str]:
     }
     lost = "; ".join(part for part, applies in parts.items() if applies)
     yield f"A Calibration holds totals alone, so this one lacks: {lost}."
-    yield "Its readout errors for 0 and 1 are both the mean of the two, preparation included."
+    if result.readout.empty:
+        yield "Its readout errors for 0 and 1 are both the mean of the two, preparation included."
+        yield "A fit of the run's raw shots tells them apart."
+    elif symmetric:
+        yield f"The readout errors of {first_few(symmetric)} for 0 and 1 are the mean of the two."
     under_cz = [kind for kind in present if metric.TWO_QUBIT.get(kind.name) is metric.CZ]
     if under_cz and under_cz[0].is_directed:
         yield f"The mean of {under_cz[0].name}'s two directions stands under the name of CZ."

@@ -16,18 +16,21 @@ from aces_cirq._experiment.reading.subcircuits import is_noiseless
 from aces_cirq._experiment.reading.to_stim import is_measurement, without_opening_ticks
 from aces_cirq._export.cirq_records import misreading
 from aces_cirq._export.learned_channels import LearnedChannels
+from aces_cirq._export.lopsided import lopsidedness, take_one_way
 from aces_cirq._export.placement import Channel, Placement, marginal
 from aces_cirq._pauli import algebra
 from aces_cirq._tables.result_data import ResultData
-from aces_cirq._util.errors import first_few, warn
+from aces_cirq._util.errors import check_flag, first_few, warn
 
 _RUN_LOCALS = {"resolved_circuit", "prefix", "general_suffix"}
 _RUN_SEARCH_FRAMES = 8
 
 
-def noise_model(result: ResultData) -> cirq.NoiseModel:
+def noise_model(result: ResultData, lopsided_readout: bool) -> cirq.NoiseModel:
     """Returns a model that puts each learned channel before its gate."""
-    return LearnedNoiseModel(LearnedChannels(result))
+    check_flag("lopsided_readout", lopsided_readout)
+    lopsided = lopsidedness(result) if lopsided_readout else {}
+    return LearnedNoiseModel(LearnedChannels(result), lopsided)
 
 
 class LearnedNoiseModel(cirq.NoiseModel):
@@ -38,8 +41,8 @@ class LearnedNoiseModel(cirq.NoiseModel):
     model forbids the cut, except where `_run_under_way` shows it the whole circuit.
     """
 
-    def __init__(self, learned: LearnedChannels) -> None:
-        self._learned = learned
+    def __init__(self, learned: LearnedChannels, lopsided: dict[int, float]) -> None:
+        self._learned, self._lopsided = learned, lopsided
         self._last: tuple[object, list[list[cirq.Moment]]] = (None, [])
 
     def noisy_moments(
@@ -94,7 +97,10 @@ class LearnedNoiseModel(cirq.NoiseModel):
                 for part in fault.apart():
                     noise.add(part)
             misread = {device.qubits[qubit]: chance for qubit, chance in noise.misread.items()}
+            wanted = [(q, self._lopsided[q]) for q in noise.read_in_z if q in self._lopsided]
+            one_way = take_one_way(noise.before, wanted)
             noisy += self._moments(noise.before, live)
+            noisy.extend(cirq.Circuit(_one_way(device.qubits[q], d) for q, d in one_way.items()))
             for moment in step.source:
                 if unmeasured and cirq.is_measurement(moment):
                     kept = cirq.Moment(op for op in moment if not cirq.is_measurement(op))
@@ -132,6 +138,12 @@ class LearnedNoiseModel(cirq.NoiseModel):
 
     def __repr__(self) -> str:
         return f"<cirq.NoiseModel with the noise learned on {self._learned.device.name}>"
+
+
+def _one_way(qubit: cirq.Qid, chance: float) -> cirq.Operation:
+    """Turns 1 into 0 with some chance, or 0 into 1 if that is negative."""
+    up = cirq.generalized_amplitude_damp(0, abs(chance))
+    return (cirq.amplitude_damp(chance) if chance >= 0 else up)(qubit).with_tags(cirq.VirtualTag())
 
 
 @functools.lru_cache(maxsize=2**14)

@@ -9,13 +9,14 @@ import functools
 import numpy as np
 
 from aces_cirq._experiment.moments import Moment
-from aces_cirq._model.channel_types import ChannelType
+from aces_cirq._model.channel_types import CROSSTALK, ChannelType
 from aces_cirq._model.channels import Channels
 from aces_cirq._model.pauli_noise import noise_of
 from aces_cirq._model.transfer import compose
 from aces_cirq._pauli import algebra
 from aces_cirq._tables.coverage import Coverage, blind_crosstalk
 from aces_cirq._tables.result_data import ResultData
+from aces_cirq._tables.virtual_z import VirtualZ
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,6 +48,7 @@ class LearnedChannels:
         self._blind = blind_crosstalk(self._source, result.correlations)
         self.device, self.timed = self._source.circuits.device, self._source.circuits.timed
         self.has_cycle = bool(self._source.is_irreversible.any())
+        self.virtual_z, self._pulsed = VirtualZ.of(result), dict[tuple[bytes, ...], list[Entry]]()
         self._known: dict[tuple[bytes, ...], list[Entry]] = {}
         self.preparation, self.measurement = self._look_up([], [0, 1])
 
@@ -56,7 +58,17 @@ class LearnedChannels:
         moments = [previous, moment] if remembers and previous is not None else [moment]
         if (key := tuple(each.layer_key for each in moments)) not in self._known:
             (self._known[key],) = self._look_up(moments, [-1])
-        return self._known[key]
+        if self.virtual_z.contrast is None:
+            return self._known[key]
+        if (exact := (*key, moment.key)) not in self._pulsed:
+            self._pulsed[exact] = [self._with_pulses(each, moment) for each in self._known[key]]
+        return self._pulsed[exact]
+
+    def _with_pulses(self, entry: Entry, moment: Moment) -> Entry:
+        if entry.probabilities is None or entry.name.startswith(CROSSTALK):
+            return entry
+        own = self.virtual_z.probabilities(moment, entry.qubits, entry.probabilities)
+        return dataclasses.replace(entry, probabilities=own)
 
     def _look_up(self, moments: list[Moment], stages: list[int]) -> list[list[Entry]]:
         order = np.arange(len(moments))

@@ -62,12 +62,14 @@ class StepNoise:
         before, after: the channels on either side of it.
         misread: the chance that each measured qubit's bit alone is wrong.
         spanning: the other errors that strike on both sides at once.
+        read_in_z: the qubits whose errors of a final measurement in Z stand first in `before`.
     """
 
     before: list[Channel] = dataclasses.field(default_factory=list)
     after: list[Channel] = dataclasses.field(default_factory=list)
     misread: dict[int, float] = dataclasses.field(default_factory=dict)
     spanning: list[Fault] = dataclasses.field(default_factory=list)
+    read_in_z: list[int] = dataclasses.field(default_factory=list)
 
     def add(self, fault: Fault) -> None:
         """Puts one of a measurement's errors where it belongs."""
@@ -100,6 +102,7 @@ class Placement:
         self, learned: LearnedChannels, present: Iterable[int], circuit: Sequence[Step | Loop]
     ) -> None:
         self._learned, self._present = learned, set(present)
+        learned.virtual_z.drop_moments(circuit)
         self.steps, self._natives = circuit, Natives(learned.device)
         self._mid_circuit: dict[Step, Step] = {}
         if learned.has_cycle and windows.is_cycle(circuit, self._natives):
@@ -145,7 +148,8 @@ class Placement:
             before += self._select(self._next(step.gates), self._present - measured - reset, where)
         elif reset:
             self._previous = None
-        return StepNoise(before, self.prepare(reset, where))
+        in_z = [qubit for qubit in sorted(measured) if step.measured[qubit].basis == algebra.Z]
+        return StepNoise(before, self.prepare(reset, where), read_in_z=in_z)
 
     def _with_windows(self, step: Step, inner: Step, where: str) -> StepNoise:
         """Places the noise of a step, of which `inner` measures or resets in mid-circuit."""

@@ -5,6 +5,9 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
+from scipy import special
+
+from aces_cirq._fit.significance import alarms
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,12 +18,14 @@ class Pooled:
         mean, mean_error: that mean, and its standard error.
         value: each value. One that was not known is the mean.
         own_error: the part of each one's standard error that the others do not share.
+        differs_from_zero: whether the mean or any one value clearly does.
     """
 
     mean: float
     mean_error: float
     value: np.ndarray
     own_error: np.ndarray
+    differs_from_zero: bool
 
     @property
     def std_error(self) -> np.ndarray:
@@ -47,4 +52,6 @@ def pool(value: np.ndarray, std_error: np.ndarray) -> Pooled | None:
     trust = np.zeros(len(value))
     trust[known] = spread / (spread + variance)
     drawn = mean + trust * np.where(known, value - mean, 0)
-    return Pooled(mean, mean_error, drawn, np.sqrt(spread * (1 - trust)))
+    p_values = 2 * special.ndtr(-abs(np.append(x / np.sqrt(variance), mean / mean_error)))
+    differs = alarms(p_values[:-1]).any() or alarms(p_values[-1:]).any()
+    return Pooled(mean, mean_error, drawn, np.sqrt(spread * (1 - trust)), bool(differs))

@@ -20,6 +20,7 @@ from aces_cirq._device.operations import IDLE
 from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
 from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._experiment.windows import split_context
+from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
 from aces_cirq._model.channel_types import ChannelType, channel_types
 from aces_cirq._model.model import Model
@@ -271,15 +272,20 @@ class Channels:
         paulis: batch.Paulis,
         records: sparse.csr_array | None,
         active: np.ndarray | None = None,
+        cells: np.ndarray | None = None,
     ) -> sparse.csr_array:
         """Returns (flows, slots), some flows' visits to the `active` channels, or else all.
 
-        `paulis` and `records` are as `Flows.start` gives them.
+        `paulis` and `records` are as `Flows.start` gives them. With a (stages, qubits) mask of
+        `cells`, a flow is taken to have no letter anywhere else.
         """
         incidence = self._incidence
         if active is not None and not active.all():
             incidence = incidence.copy()
             incidence.data *= active[incidence.indices]
+            incidence.eliminate_zeros()
+        if cells is not None:
+            incidence = scale_rows(incidence, cells.ravel()).copy()
             incidence.eliminate_zeros()
         return propagation.count_visits(
             self.stages, self.program, circuit, paulis, records, incidence, self.start

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from aces_cirq._device.operations import OperationTable
@@ -11,6 +13,7 @@ PULSES = ("none", "half", "full")
 NO_PULSE, HALF, FULL = range(len(PULSES))
 
 
+@functools.lru_cache(maxsize=64)
 def pulse_of(table: OperationTable) -> np.ndarray:
     """Returns each operation's place in `PULSES`, or -1 if it is no noisy one-qubit gate."""
     z = 4 * algebra.Z

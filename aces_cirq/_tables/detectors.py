@@ -17,6 +17,7 @@ from aces_cirq._model.pauli_noise import noise_of
 from aces_cirq._tables.coverage import LEARN_IT, Coverage, blind_crosstalk
 from aces_cirq._tables.prediction import check_learned, rests_on_gauge
 from aces_cirq._tables.result_data import ResultData, channels_of, device_in
+from aces_cirq._tables.virtual_z import VirtualZ
 from aces_cirq._util.errors import DesignError, check_flag, first_few, warn
 from aces_cirq._util.memory import explains_memory
 
@@ -30,7 +31,8 @@ class _Detectors:
         circuit: the circuit, in Stim's form.
         channels, coverage: its channels, and how the result's serve them.
         flow: the flow that each detector amounts to. Those of like rounds share one.
-        visits: (flows, slots) the flows' visits.
+        visits: (flows, slots) the flows' visits, with more for a full pulse and less for none.
+        virtual_z, per_contrast: what makes that difference, and the visits' slope in it.
         met: whether each channel has any.
     """
 
@@ -43,6 +45,8 @@ class _Detectors:
                 f"each parity of measurements that is certain{remedy}."
             )
         steps = reader.steps(self.circuit, _NAME)
+        self.virtual_z = VirtualZ.of(result)
+        self.virtual_z.drop_moments(steps)
         memory = Memory(self.circuit, steps, reader.natives, _NAME, source.circuits.timed)
         circuits, flows, self.flow = memory.follow(source.circuits)
         self.channels = channels = Channels(circuits, source.model)
@@ -53,6 +57,8 @@ class _Detectors:
         self.visits = channels.visits(flows.circuit, *flows.start, counted)
         self.met = np.zeros(len(channels), bool)
         self.met[channels.of_slot[self.visits.indices]] = True
+        added, self.per_contrast = self.virtual_z.added_visits(channels, flows, counted)
+        self.visits = self.visits + added
         self.coverage = Coverage(source, channels, blind_crosstalk(source, result.correlations))
         check_learned(result, channels, self.coverage, self.met)
 
@@ -78,7 +84,8 @@ def predict_detectors(
         )
     found, fitted = _Detectors(result, circuit, ", or give inputs"), refit()
     slopes = (found.visits @ found.coverage.matrix).tocsr()
-    decay = _ask_each_once(fitted, slopes)
+    decay, logs = _ask_each_once(fitted, slopes), found.coverage.matrix @ fitted.logs
+    decay = found.virtual_z.widened(decay, found.channels, found.per_contrast, logs)
     eigenvalue = np.exp(-decay.value[found.flow])
     if (blank := np.isnan(eigenvalue)).any():
         warn(

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._experiment.flows import Flows
-from aces_cirq._experiment.reading.body import Reader
+from aces_cirq._experiment.reading.body import Body, Reader
 from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._model import channel_types
 from aces_cirq._model.assignment import READOUT
@@ -20,6 +20,7 @@ from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import batch
 from aces_cirq._tables.coverage import LEARN_IT, SCALED, Coverage, blind_crosstalk
 from aces_cirq._tables.result_data import ResultData, channels_of, device_in
+from aces_cirq._tables.virtual_z import VirtualZ
 from aces_cirq._util.errors import DesignError, check_flag, first_few, warn
 
 
@@ -42,7 +43,9 @@ def predict(
     source, device = channels_of(result), device_in(result)
     check_flag("spam", spam)
     reader = Reader(device)
-    body, own = reader.body(circuit, "The circuit"), source.circuits
+    steps, virtual_z = reader.steps(circuit, "The circuit"), VirtualZ.of(result)
+    virtual_z.drop_moments(steps)
+    body, own = Body.of(steps, reader.natives, "The circuit"), source.circuits
     moments = body.as_written() if own.timed else body.untimed()
     single = isinstance(inputs, cirq.PauliString | str) or not isinstance(inputs, Iterable)
     paulis = reader.paulis([inputs] if single else inputs, "inputs")  # type: ignore[list-item]
@@ -63,8 +66,9 @@ def predict(
     coverage = Coverage(source, target, blind_crosstalk(source, result.correlations))
     check_learned(result, target, coverage, met)
 
-    fitted, slopes = refit(), (visits @ coverage.matrix).tocsr()
-    decay = fitted.ask(slopes)
+    added, unit = virtual_z.added_visits(target, flows, counted)
+    fitted, slopes = refit(), ((visits + added) @ coverage.matrix).tocsr()
+    decay = virtual_z.widened(fitted.ask(slopes), target, unit, coverage.matrix @ fitted.logs)
     if (blank := np.isnan(decay.value)).any():
         culprits = target.describe(np.flatnonzero(met & coverage.draws_on(fitted.lost)))
         warn(
