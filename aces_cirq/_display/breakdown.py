@@ -9,11 +9,13 @@ import pandas as pd
 
 from aces_cirq._display import formatting
 from aces_cirq._display.evidence import sigmas
+from aces_cirq._fit.causes.shares import CAUSES
 from aces_cirq._tables.result_data import ResultData
 
-CAUSES = ("coherent", "leakage", "relaxation", "other")
-
-ASSUMED_LEAK_READOUT = "A leaked qubit is assumed to read as 1."
+_LEAK_ASSUMPTION = (
+    "Leakage is measured on the assumption that a leaked qubit reads as 1, as a transmon's does. "
+    "If it reads at random, its leakage is not seen, and counts as other error."
+)
 
 _BLANKS = {
     "causes": ("cause", "rate"),
@@ -65,7 +67,7 @@ def why_no_causes(result: ResultData) -> str:
 def leak_assumption(result: ResultData) -> str:
     """Says what is assumed of how a leaked qubit reads, if the result has any leakage rate."""
     measured = result.causes.rate[result.causes.cause == "leakage"].notna().any()
-    return ASSUMED_LEAK_READOUT * bool(measured)
+    return _LEAK_ASSUMPTION * bool(measured)
 
 
 def blanks(result: ResultData) -> list[Blank]:
