@@ -29,8 +29,8 @@ def rehearse(design: aces.Design, options: argparse.Namespace) -> tuple[aces.Run
     if inputs.is_published(design, options):
         chip = presets.willow(equations.device, options.seed)
     else:
-        rates = TYPICAL_RATES | inputs.rates(options)
-        chip = presets.typical(equations.device, options.seed, **rates)
+        totals = TYPICAL_RATES | inputs.rates(options)
+        chip = presets.typical(equations.device, options.seed, **totals)
     return sampling.rehearse(design, chip, schedule), chip
 
 
@@ -49,8 +49,8 @@ def against_truth(result: ResultData, chip: ThreeLevelChip, published: bool) -> 
         f"{'rms z-score':>13}{'in 95% interval':>17}",
     ]
     tables = truth.true_tables(chip)
-    lines += _distances(_rates(result, tables), formatting.percent)
-    lines += _distances(_angles(result, tables), formatting.milliradians)
+    lines += _distances(rates(result, tables), formatting.percent)
+    lines += _distances(angles(result, tables), formatting.milliradians)
     return "\n".join(lines)
 
 
@@ -65,7 +65,8 @@ def _distances(compared: Iterator[_Compared], write: Callable[[float], str]) -> 
             )
 
 
-def _rates(result: ResultData, true: dict[str, pd.DataFrame]) -> Iterator[_Compared]:
+def rates(result: ResultData, true: dict[str, pd.DataFrame]) -> Iterator[_Compared]:
+    """Yields each kind of probability in a result, beside the true tables'."""
     gates = _beside(result.gates, true["gates"], ["gate", "qubits"], "error_rate")
     causes = _beside(result.causes, true["causes"], ["gate", "qubits", "cause"], "rate")
     # What is left over depends on which causes were measured, so it has no truth of its own.
@@ -80,11 +81,10 @@ def _rates(result: ResultData, true: dict[str, pd.DataFrame]) -> Iterator[_Compa
     yield "pulses", _beside(result.pulses, true["pulses"], ["qubits", "pulse"], "error_rate")
 
 
-def _angles(result: ResultData, true: dict[str, pd.DataFrame]) -> Iterator[_Compared]:
-    angles = _beside(result.angles, true["angles"], ["gate", "qubits", "angle"], "value")
-    for (kind, angle), rows in angles.groupby(
-        [formatting.kinds(result, angles), "angle"], sort=False
-    ):
+def angles(result: ResultData, true: dict[str, pd.DataFrame]) -> Iterator[_Compared]:
+    """Yields each kind of angle in a result, beside the true tables'."""
+    both = _beside(result.angles, true["angles"], ["gate", "qubits", "angle"], "value")
+    for (kind, angle), rows in both.groupby([formatting.kinds(result, both), "angle"], sort=False):
         yield f"{kind} {angle}", rows
 
 

@@ -54,6 +54,15 @@ def mean_causes(result: ResultData) -> pd.DataFrame:
     ]
 
 
+def mean_cause_texts(result: ResultData) -> dict[str, list[str]]:
+    """Returns, for each kind, how to write its mean error from each of `CAUSES`."""
+    means = mean_causes(result)
+    texts = means.rate.map(formatting.percent).where(
+        means.significant | means.rate.isna(), "unclear"
+    )
+    return texts.groupby(means.kind, sort=False).agg(list).to_dict()
+
+
 def why_no_causes(result: ResultData) -> str:
     """Says why a result has no measured cause at all."""
     if result.causes.empty:

@@ -84,7 +84,7 @@ def heatmap(result: ResultData, quantity: quantities.Quantity, ax: Axes | None) 
         "each qubit shows its group's total": kind.is_joint,
         "worst context": len(each) < len(table),
         "each half is at its control": kind.is_directed,
-        "a dot is at the qubit that leaks, where that is clear": pointed,
+        "a blue dot is at the qubit that leaks, if that is clear": pointed,
         "grey: no number": len(known) < len(values),
         "blank: not measured alone": not kind.is_joint
         and drawn < len(chip.device.couplers if on_couplers else chip.xy),
@@ -104,9 +104,9 @@ def _point_to_leaks(ax: Axes, chip: Chip, rows: pd.DataFrame) -> bool:
         return False
     leaker = chip.xy[chip.indices(list(rows.leaking_qubit))[:, 0]]
     towards = chip.xy[chip.indices(list(rows.qubits))].mean(axis=1) - leaker
-    x, y = (leaker + 0.21 * chip.pitch * towards / np.hypot(*towards.T)[:, None]).T
-    size = (0.08 * chip.points_per_pitch(ax)) ** 2
-    ax.scatter(x, y, s=size, color=canvas.INK, edgecolors="white", linewidths=0.3, zorder=4)
+    x, y = (leaker + 0.15 * chip.pitch * towards / np.hypot(*towards.T)[:, None]).T
+    size = (0.095 * chip.points_per_pitch(ax)) ** 2
+    ax.scatter(x, y, s=size, color=canvas.BLUE, edgecolors="white", linewidths=0.3, zorder=4)
     return True
 
 

@@ -97,7 +97,7 @@ def _facts(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int)
     """Returns what the report and the notebook's view both say."""
     found, dependence = advice.correlated(result), result.context_dependence
     dependence = dependence[dependence.significant.astype(bool)]
-    work, means = worklist.worklist(result, gates), breakdown.mean_causes(result)
+    work = worklist.worklist(result, gates)
     return {
         "name": result.design.layout.name,
         "scope": summary.scope(result),
@@ -105,7 +105,7 @@ def _facts(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int)
         "verdicts": verdicts.verdicts(result, gates, work, found),
         "work": work,
         "causes": breakdown.CAUSES,
-        "mean_causes": means.groupby("kind", sort=False).rate.agg(list).to_dict(),
+        "mean_causes": breakdown.mean_cause_texts(result),
         "leak_assumption": breakdown.leak_assumption(result),
         "medians": list(advice.medians(gates).itertuples()),
         "worst": list(advice.worst(result, gates, two_qubit, others).itertuples()),

@@ -103,9 +103,7 @@ def _causes(result: ResultData) -> Iterator[str]:
     if result.causes.empty:
         return
     yield from _sentences(verdicts.causes_verdict(result))
-    if len(means := breakdown.mean_causes(result)):
-        rows = means.groupby("kind", sort=False).rate
-        lines = [(kind, *map(percent, rates)) for kind, rates in rows]
+    if lines := [(kind, *texts) for kind, texts in breakdown.mean_cause_texts(result).items()]:
         yield from _columns([("mean error", *breakdown.CAUSES), *lines])
     yield from textwrap.wrap(breakdown.leak_assumption(result), _WIDTH)
 

@@ -99,6 +99,8 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
         detail += f", led by {CAUSE_NAMES.get(row.cause, row.cause)}"
     elif (leading := dominants(result, first)[0]) is not None:
         detail += f", led by {leading}" + ", which rests on the gauge" * leading.gauge_dependent
+    elif row.cause:
+        detail += ", and the measured causes do not explain that"
     if more := len(outliers) - 1:
         detail += f". {more:,} more {'stands' if more == 1 else 'stand'} out"
     return Verdict("act", f"Start with {row.gate} {row.qubits}", detail + ".")
@@ -111,21 +113,22 @@ def causes_verdict(result: ResultData) -> Verdict:
         return Verdict("note", "Causes were not measured", breakdown.why_no_causes(result))
     kind = means.kind.iloc[0]
     own = means[(means.kind == kind) & means.rate.notna()]
-    clear = own[own.significant & (own.cause != "other")].sort_values("rate", ascending=False)
-    unclear = [CAUSE_NAMES.get(x, x) for x in own.cause[~own.significant] if x != "other"]
-    shares = [
-        (CAUSE_NAMES.get(row.cause, row.cause), f"{min(row.rate / own.rate.sum(), 1):.0%}")
-        for row in clear.itertuples()
-    ]
-    rest = [f"Then comes {listed(map(' at '.join, shares[1:]), 'and')}."] if shares[1:] else []
-    rest += [f"No {listed(unclear, 'or')} is clear."] if unclear else []
-    rest += ["For coherent error, run with Model(coherent=True)."] * (
-        not result.design.model.coherent
+    own = own.assign(
+        name=[CAUSE_NAMES.get(cause, cause) for cause in own.cause],
+        share=(own.rate / own.rate.sum()).clip(0, 1).map("{:.0%}".format),
     )
-    if not shares:
-        return Verdict("note", f"No cause of {kind} error is clear", " ".join(rest))
-    name, share = shares[0]
-    return Verdict("note", f"{name.capitalize()} makes {share} of {kind} error", " ".join(rest))
+    named = own[own.cause != "other"].sort_values("rate", ascending=False)
+    clear, unclear = named[named.significant], named.name[~named.significant]
+    lesser = pd.concat([clear.iloc[1:], own[own.significant & (own.cause == "other")]])
+    shares = ", ".join(lesser.name + " " + lesser.share)
+    detail = [f"The rest: {shares}."] if shares and len(clear) else []
+    detail += [f"No {listed(unclear, 'or')} is clear."] if len(unclear) else []
+    if not result.design.model.coherent:
+        detail.append("For coherent error, run with Model(coherent=True).")
+    if clear.empty:
+        return Verdict("note", f"No cause of {kind} error is clear", " ".join(detail))
+    name, share = clear.name.iloc[0].capitalize(), clear.share.iloc[0]
+    return Verdict("note", f"{name} makes {share} of {kind} error", " ".join(detail))
 
 
 def correlations_verdict(result: ResultData, found: pd.DataFrame) -> Verdict:
