@@ -78,6 +78,13 @@ def test_the_plan_keeps_to_the_time_on_any_service(timing, time_s):
     assert np.isfinite(plan.gates.std_error).all()
 
 
+@pytest.mark.parametrize("one_qubit", [2e-4, 5e-4, 1e-3])
+def test_a_time_that_is_barely_enough_goes_to_two_qubit_gates(one_qubit):
+    design = aces.make_design(SQUARE)
+    noise = aces.PauliNoise.depolarizing(design, one_qubit=one_qubit, two_qubit=0.005, readout=0.02)
+    assert aces.optimize_design(design, noise, time_s=150).plan(noise).precision < 0.1
+
+
 def test_too_little_time_is_told_the_least_that_works():
     device = transmons.willow_like(PAIR.qubits)
     with pytest.raises(aces.DesignError, match="time_s=10 is too little") as refusal:

@@ -64,7 +64,9 @@ class Objective:
         )
         return Objective(equations, noise_of(noise), self.name, self._two_qubit_weight)
 
-    def target(self, equations: Equations) -> sparse.csr_array:
+    def target(
+        self, equations: Equations, two_qubit_weight: float | None = None
+    ) -> sparse.csr_array:
         """Returns the quantities whose variances add up to the objective."""
         channels = equations.channels
         logs = transfer(self.equations.channels, self._logs, channels)
@@ -76,8 +78,9 @@ class Objective:
         rates[reset] = rates[channels.is_readout].mean()
         wide = channels.where(lambda kind: kind.has_two_qubit_gate) | _of_windows(channels) & ~reset
         other = ~wide & (channels.is_gate | channels.is_readout)
-        weight = self._two_qubit_weight * wide / max(wide.sum(), 1)
-        weight += (1 - self._two_qubit_weight) * other / other.sum()
+        two_qubit_weight = two_qubit_weight or self._two_qubit_weight
+        weight = two_qubit_weight * wide / max(wide.sum(), 1)
+        weight += (1 - two_qubit_weight) * other / other.sum()
         factor = np.sqrt(weight) / np.maximum(rates, _LEAST_RATE)
         return scale_rows(slopes, factor)[np.flatnonzero(weight)]
 

@@ -42,6 +42,9 @@ _LAST_STEPS = 4
 # In less than this many times the core's time, all else would starve together. So the choice is
 # made for that much, and then thinned.
 _AMPLE = 2.5
+# A one-qubit gate that is never repeated has an error bar as large as its rate. That must not take
+# the little time there is from two-qubit gates.
+_TWO_QUBIT_WEIGHT_IF_SHORT = 0.9995
 
 # The share of the time that measures angles, if the model has them, and how much of that is shots.
 _ANGLES_SHARE, _ANGLES_SHOTS = 0.3, 0.25
@@ -167,6 +170,9 @@ def timed_design(
         choice = choice.without_weakest(too_many).improved(ample_s, 1, rng)
     choices = [choice]
     if time_s < ample_s or overruns(choice):
+        target = objective.target(every, _TWO_QUBIT_WEIGHT_IF_SHORT)
+        information = dataclasses.replace(choice.information, target=target)
+        choice = dataclasses.replace(choice, information=information)
         choices = [*choice.ever_fewer(every.experiment.settings.circuit)]
     settled = (each.settled(time_s, rng) for each in choices if not overruns(each))
     choice = min(settled, key=_Choice.value)
