@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
-from aces_cirq._fit import thresholds
+from aces_cirq._fit import gauge_flips, thresholds
 from aces_cirq._fit.damping import Damping
 from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model.channels import Family
@@ -201,33 +201,29 @@ class Gauge:
         most = np.maximum(logs[self._readout] + self._slack * rms(draws[self._readout]), least)
         most[~read] = np.inf
         lower, upper = (np.clip(_to_eta(bound), least, most) for bound in (lowest, highest))
-        # Shot noise may carry eta a little below zero. Cutting that off would bias it.
-        eta = np.clip(_to_eta(rho), least - self._slack * rms(eta_draws), most)
         if self._channels.is_irreversible.any():
             flips = np.where(lost[self._owner(self._flips)], np.inf, self._flips @ logs)
-            eta = self._keeping_flips(eta, flips)
+            rho = self._keeping_flips(rho, flips, room, (lowest, highest))
             flips += self._slack * rms(self._flips @ draws)
-            lower, upper = self._keeping_flips(lower, flips), self._keeping_flips(upper, flips)
+            for z in (lower[algebra.Z - 1 :: 3], upper[algebra.Z - 1 :: 3]):
+                z[:] = np.clip(z, *gauge_flips.z_range(self._flips @ self.shift, flips))
+        # Shot noise may carry eta a little below zero. Cutting that off would bias it.
+        eta = np.clip(_to_eta(rho), least - self._slack * rms(eta_draws), most)
         eta = self._free @ (self._free.T @ eta / self._free.sum(axis=0))
         # Where the bounds overrule the assumption, the result is no surer than their disagreement.
         spread += np.outer(eta - symmetric, (-1) ** np.arange(spread.shape[1]))
         return Choice(eta, eta_draws, spread, np.minimum(lower, eta), np.maximum(upper, eta))
 
-    def _keeping_flips(self, eta: np.ndarray, room: np.ndarray) -> np.ndarray:
-        """Moves eta until it takes no more than `room` from any error of a measurement or a reset.
-
-        These bound eta(Z) alone. A qubit's other two follow it, so that its one-qubit gates stay.
-        """
-        slopes = (self._flips @ self.shift).tocoo()
-        slopes.eliminate_zeros()
-        bound, qubit, above = room[slopes.row] / slopes.data, slopes.col // 3, slopes.data > 0
-        others, z = np.hsplit(eta.reshape(-1, 3), [2])
-        least, most = np.full_like(z, -np.inf), np.full_like(z, np.inf)
-        np.maximum.at(least[:, 0], qubit[~above], bound[~above])
-        np.minimum.at(most[:, 0], qubit[above], bound[above])
-        moved = np.clip(z, np.minimum(least, most), np.maximum(least, most))
-        step = np.subtract(moved, z, out=np.zeros_like(z), where=np.isfinite(z))
-        return np.hstack([others + step, moved]).ravel()
+    def _keeping_flips(
+        self, rho: np.ndarray, flips: np.ndarray, room: np.ndarray, bounds: tuple[np.ndarray, ...]
+    ) -> np.ndarray:
+        """Moves rho within the gates' `room` and `bounds`, until none of `flips` is negative."""
+        (least, most), (lowest, highest) = (
+            gauge_flips.z_range(self._flips @ self.shift, flips),
+            bounds,
+        )
+        rho = self._at_least(gauge_flips.raised(rho, least, highest), room)
+        return self._at_most(-gauge_flips.raised(-rho, -most, -lowest), room)
 
     def _most_symmetric(
         self,

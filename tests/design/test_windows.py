@@ -249,6 +249,18 @@ def test_simulated_windows_are_found_within_their_error_bars():
     assert result.context_dependence.empty
 
 
+@pytest.mark.parametrize("seed", range(3, 7))
+def test_the_chosen_gauge_leaves_no_error_clearly_negative(seed):
+    # No gate of a repetition code fixes the gauge of its ancillas, so its resets must bound it.
+    design = simulated()[1].design
+    noise = aces.PauliNoise.random(
+        design, **RATES | {"reset": 2e-3}, prep=1.5e-3, wait=5e-3, seed=seed
+    )
+    errors = aces.fit(design, aces.simulate(design, noise, shots=2 * 10**6, seed=1)).pauli_errors
+    assert errors.raw_probability.min() > -3.5 * 1.6e-4  # The shot noise of a CX's errors.
+    assert errors[errors.gate.isin(["MCM", "R"])].raw_probability.min() > -2e-5
+
+
 def test_the_plan_foretells_the_error_bars():
     noise, result = simulated()
     both = pd.merge(result.gates, result.design.plan(noise, shots=2 * 10**6).gates, on=KEY)
