@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -96,7 +97,7 @@ def _shots(done: Fit, estimates: pd.DataFrame) -> int | None:
 
 def fit_counts(
     circuits: Iterable[cirq.AbstractCircuit | stim.Circuit | str],
-    counts: Iterable[Mapping[str, int] | cirq.Result],
+    counts: Iterable[Mapping[str, int] | cirq.Result | np.ndarray | str | os.PathLike[str]],
     *,
     layout: Layout | None = None,
     model: Model = Model(),
@@ -112,7 +113,9 @@ def fit_counts(
     Args:
         circuits: Cirq's or Stim's circuits, or their text in Stim or OpenQASM 2. Each starts in 0
             and is measured in Z, unless it opens with resets or ends with measurements of its own.
-        counts: For each circuit, the shots of each bit string, or a `cirq.Result`.
+            Cirq's and Stim's may measure and reset in mid-circuit: their detectors are then fitted.
+        counts: For each circuit, the shots of each bit string, a `cirq.Result`, or its measurement
+            records: an array with a row for each shot, or the path of Stim's .01 or .b8 file.
         layout: The device. By default, the qubits, couplers and gates that the circuits use.
         model: Which gates share a noise channel.
         bit_order: With "big", character k of a bit string is the k-th measured qubit in sorted
@@ -124,7 +127,7 @@ def fit_counts(
 
     Raises:
         DataError: Some counts do not suit their circuit, or do so only in the other bit order.
-        DesignError: A circuit is not Clifford, or measures or resets in mid-circuit.
+        DesignError: A circuit is not Clifford, or has a detector whose ideal value is random.
     """
     import cirq
     import stim
@@ -136,7 +139,10 @@ def fit_counts(
         single = str | Mapping | cirq.AbstractCircuit | stim.Circuit
         if isinstance(given, single) or not isinstance(given, Iterable):
             raise DataError(f"{name} is a {type(given).__name__}. Give a list, even of one.")
-    circuits, counts = list(circuits), list(counts)
+    if isinstance(counts, np.ndarray) and counts.ndim < 3 and counts.dtype != object:
+        raise DataError("counts is one array of records. Give a list, even of one.")
+    circuits = list(circuits)
+    counts = [Path(each) if isinstance(each, str | os.PathLike) else each for each in counts]
     if len(circuits) != len(counts) or not circuits:
         first = min(len(circuits), len(counts))
         cause = "has no counts" if len(circuits) > first else "is missing"

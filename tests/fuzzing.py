@@ -22,6 +22,7 @@ from unittest import mock
 
 import cirq
 import mutations
+import stim
 import stimcirq
 
 import aces_cirq as aces
@@ -129,6 +130,22 @@ QASM_WORDS = [
     *("opaque o a;\n", "gate e a { }\n", "ccx q[0], q[1], q[2];\n", "^9^9^9", "sqrt(-1)", "3.0"),
     *("if (c == 1) three q[0], q[1], q[2];\n", "input float[64] t;\n", "qubit[2] s;\n"),
 ]
+MEMORY = """QUBIT_COORDS(0, 0) 0
+QUBIT_COORDS(0, 1) 1
+R 0 1
+REPEAT 3 {
+    TICK
+    CZ 0 1
+    TICK
+    MR 1
+    DETECTOR(1) rec[-1]
+}
+I[wait 400 ns] 0
+TICK
+M 0
+DETECTOR rec[-1] rec[-2]
+"""
+RECORDS = "0000\n0000\n0100\n0000\n0001\n"
 COUNTS = [
     {"stim": "X 0\nTICK\nCZ 0 1\nM 0 1", "counts": {"10": 97, "00": 3}},
     {"stim": "I 0 1", "counts": {"0 0": 99, "0 1": 1.0}, "note": "x"},
@@ -218,6 +235,20 @@ def parsers(folder):
             _count(found, {"01": 9})
         Reader(device_of(layout)).body(found, "The circuit").as_written()
 
+    def records(file):
+        _count(MEMORY, file)
+
+    cycle = aces.make_design(layout, circuit=stim.Circuit(MEMORY), max_depth=4)
+    noise = aces.PauliNoise.depolarizing(cycle, **RATES)
+    cycle = aces.fit(cycle, aces.simulate(cycle, noise, shots=10**5, seed=1))
+
+    def memory(file):
+        found = read_circuit(file)
+        for use in (cycle.to_stim_circuit, lambda circuit: _count(circuit, {"0000": 9})):
+            with contextlib.suppress(aces.AcesError):
+                use(found)
+        cycle.predict(found)
+
     def calibration(file):
         found = read_calibration(file)
         with contextlib.suppress(aces.AcesError):
@@ -238,6 +269,14 @@ def parsers(folder):
         "estimates.xlsx": Parser(scratch, workbook.getvalue(), mutations.workbook_file, estimates),
         "matching": Parser(scratch, b"[]", spoil_frame, frame),
         "counts": Parser(scratch, json.dumps(COUNTS).encode(), as_json, _counts),
+        "records.01": Parser(
+            folder / "records.01",
+            RECORDS.encode(),
+            lambda rng, _: mutations.text_file(rng, RECORDS, ["0", "1", "0000\n"]),
+            records,
+        ),
+        "records.b8": Parser(folder / "records.b8", bytes([0, 0, 2, 0, 8]), mutations.raw, records),
+        "memory": text(MEMORY, memory, STIM_WORDS),
         "stim": text(STIM, circuit, STIM_WORDS),
         "qasm": text(QASM, lambda file: _count(_loose_text(file), {"110": 9}), QASM_WORDS),
         "cirq": Parser(scratch, cirq.to_json(_circuit(*layout.qubits)).encode(), as_json, circuit),

@@ -8,6 +8,16 @@ def generated(code="surface_code:rotated_memory_z", distance=3, rounds=3):
     return stim.Circuit.generated(code, distance=distance, rounds=rounds)
 
 
+def even(gate, qubits, context=""):
+    """The errors of a chip whose qubits are all alike, at about Google's rates."""
+    if gate in ("M", "R", "PREP"):
+        return {"X": 0.008 if gate == "M" else 0.002}
+    names = {"MCM": ["record", "before", "after"], "CX": range(15)}.get(gate, "XYZ")
+    waiting = {"during MCM": 0.007, "during R": 0.002}
+    total = {"MCM": 0.008, "CX": 0.004}.get(gate) or waiting.get(context, 6e-4)
+    return dict.fromkeys(names, total / len(names))
+
+
 def table_of(pauli_errors):
     """Returns a table of Pauli errors as a function like `StimChip.errors`."""
     rows = {

@@ -67,8 +67,8 @@ def parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit a run, estimates or another tool's counts, and write the report")
     fit.add_argument(
         "source",
-        metavar="DIR | FILE.jsonl",
-        help="a run, a saved result to fit again, or circuits with their counts",
+        metavar="DIR | FILE.jsonl | CIRCUIT",
+        help="a run, a saved result, circuits with their counts, or one circuit with --records",
     )
     fit.add_argument("--estimates", metavar="FILE.csv", help="fit these estimates of DIR's design")
     fit.add_argument("--out", metavar="DIR", help="where to write, if not in the same directory")
@@ -78,6 +78,7 @@ def parser() -> argparse.ArgumentParser:
     add = fit.add_argument_group(
         "counts", 'Each line of FILE.jsonl has "stim" or "qasm", and "counts". It may be gzipped.'
     ).add_argument
+    add("--records", metavar="FILE", help="the shots of CIRCUIT, in Stim's .01 or .b8 format")
     add("--bit-order", help="big (default): character k is qubit k; little: Qiskit's order")
     add("--layout", metavar="LAYOUT", help="the device, if not the one that the circuits imply")
     _add_model(fit, "Any of these flags replaces the whole model that DIR holds.")

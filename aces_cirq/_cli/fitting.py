@@ -29,10 +29,11 @@ def fit(options: argparse.Namespace) -> tuple[aces.Result, Path]:
     """Fits and saves, and returns the result with its directory."""
     check_options(options.method, options.prep)
     source = Path(options.source)
-    is_counts = not os.path.isdir(source) and (os.path.exists(source) or ".json" in source.name)
+    is_file = os.path.exists(source) or ".json" in source.name or options.records is not None
+    is_counts = is_file and not os.path.isdir(source)
     if is_counts and options.out is None:
         raise DesignError(f"{source} is a file, so the result needs a directory. Add --out DIR.")
-    wrong = ["estimates"] if is_counts else ["bit_order", "layout"]
+    wrong = ["estimates"] if is_counts else ["bit_order", "layout", "records"]
     for name in filter(lambda name: getattr(options, name) is not None, wrong):
         needs = "a directory" if is_counts else "a file of counts"
         raise DesignError(
@@ -46,10 +47,12 @@ def fit(options: argparse.Namespace) -> tuple[aces.Result, Path]:
 
 def _counts(file: Path, out: Path, options: argparse.Namespace) -> aces.Result:
     from aces_cirq._data.counts import read_counts
-    from aces_cirq._data.counts_file import read_counts_file
+    from aces_cirq._data.counts_file import read_counts_file, with_records
 
-    model, found = inputs.model(options) or aces.Model(), read_counts_file(file)
-    name = "".join(filter(str.isprintable, file.name.partition(".json")[0])).strip() or "counts"
+    model, records = inputs.model(options) or aces.Model(), options.records
+    found = read_counts_file(file) if records is None else with_records(file, Path(records))
+    stem = file.name.partition(".json")[0].partition(".stim")[0]
+    name = "".join(filter(str.isprintable, stem)).strip() or "counts"
     layout = name if options.layout is None else aces.load_layout(options.layout)
     order = options.bit_order or "big"
     read = read_counts(found.circuits, found.counts, found.names, layout, model, order)

@@ -3,47 +3,44 @@
 from __future__ import annotations
 
 import dataclasses
-import numbers
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import cirq
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from aces_cirq._data import detections, records
+from aces_cirq._data.detections import Recorded
+from aces_cirq._data.estimates import binomial_error
+from aces_cirq._data.outcomes import Outcomes, outcomes_of
 from aces_cirq._data.provenance import Source
 from aces_cirq._data.shots import Shots, pack_bits
 from aces_cirq._data.tally import Tally
 from aces_cirq._device.layout import Layout, device_of
 from aces_cirq._experiment import from_foreign
+from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
 from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.memory import Memory
+from aces_cirq._experiment.reading.body import Body
 from aces_cirq._experiment.reading.foreign import Bits, Foreign, recognise
+from aces_cirq._experiment.reading.steps import Natives
 from aces_cirq._model.equations import Equations
 from aces_cirq._model.model import Model, group_indices, with_layout_groups
-from aces_cirq._util.errors import DataError, check_choice, check_type, count, first_few
-from aces_cirq._util.limits import MAX_SHOTS
+from aces_cirq._util.errors import (
+    DataError,
+    DesignError,
+    check_choice,
+    check_type,
+    count,
+    first_few,
+)
 from aces_cirq._util.memory import explains_memory
 
 BIT_ORDERS = ("big", "little")
 
-_DIGITS = re.compile(r"\s*[0-9]{1,20}\s*")
 _CLEAR_CHANGE = 0.5  # In an eigenvalue: about what parts a right parity from a random one.
 _CLEAR_MAJORITY = 4  # A dead qubit makes as many parities worse in the other order as better.
-
-
-@dataclasses.dataclass(frozen=True)
-class _Outcomes:
-    """One circuit's counts.
-
-    Attributes:
-        bits: (outcomes, width).
-        times: how often each occurred.
-        qubits: the qubit of each column, where the counts themselves say so.
-    """
-
-    bits: np.ndarray
-    times: np.ndarray
-    qubits: Bits | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,16 +72,68 @@ def read_counts(
     check_type("model", model, Model, "Write, for example, Model(tie=['gates', 'paulis']).")
     given, name = (None, layout) if isinstance(layout, str) else (layout, layout.name)
     foreign = recognise(circuits, names)
-    outcomes = list(map(_outcomes, counts, foreign))
     everyone = _shared_qubits(foreign, given)
-    bits = [_bit_qubits(*each, everyone) for each in zip(foreign, outcomes, strict=True)]
+    # Only a circuit with no measurement can have bits of qubits that it does not act on.
+    extra = [
+        _bit_qubits(circuit, outcomes_of(own, circuit), everyone)
+        for circuit, own in zip(foreign, counts, strict=True)
+        if not circuit.measured()
+    ]
+    placed = from_foreign.place(foreign, extra, given, name, all_pairs=model.crosstalk)
+    natives = Natives(device_of(placed.layout))
+    model = with_layout_groups(model, natives.device)
+    bodies = {k: from_foreign.body_of(each, natives, placed) for k, each in enumerate(foreign)}
+    plain = {k: body for k, body in bodies.items() if body is not None}
+    pieces: dict[int, list[detections.Piece]] = {}
+    if plain:
+        chosen = [foreign[k] for k in plain]
+        outcomes = [
+            outcomes_of(counts[k], foreign[k], _as_written(plain[k], placed)) for k in plain
+        ]
+        experiment, table = _parities(
+            chosen, [*plain.values()], outcomes, everyone, placed, model, bit_order
+        )
+        if len(plain) == len(foreign):
+            return Counted(Equations(experiment, model), table, placed.renamed)
+        shots = [int(each.times.sum()) for each in outcomes]
+        pieces = {
+            k: [each]
+            for k, each in zip(plain, detections.as_pieces(experiment, table, shots), strict=True)
+        }
 
-    placed = from_foreign.place(foreign, bits, given, name, all_pairs=model.crosstalk)
+    if model.context == "previous":
+        raise DesignError(
+            "context='previous' cannot be learned with measurements in mid-circuit. Use "
+            "context='gate' or 'layer'."
+        )
+    like = Circuits(placed.layout, UNTWIRLED, (), ())
+    for k in sorted(bodies.keys() - plain.keys()):
+        memory = from_foreign.memory_of(foreign[k], natives, placed)
+        recorded = _recorded(counts[k], foreign[k], memory, bit_order)
+        pieces[k] = detections.pieces_of(memory, recorded, like)
+    # Each circuit keeps its number, and the later pieces of long ones follow.
+    ordered = [pieces[k][0] for k in bodies] + [each for k in bodies for each in pieces[k][1:]]
+    experiment, table = detections.joined(ordered, like)
+    return Counted(Equations(experiment, model), table, placed.renamed)
+
+
+def _parities(
+    circuits: Sequence[Foreign],
+    bodies: Sequence[Body],
+    outcomes: Sequence[Outcomes],
+    everyone: list[Bits],
+    placed: from_foreign.Placed,
+    model: Model,
+    bit_order: str,
+) -> tuple[Experiment, pd.DataFrame]:
+    """Returns the experiment and the estimates of circuits that measure only at their end."""
+    bits = [_bit_qubits(*each, everyone) for each in zip(circuits, outcomes, strict=True)]
     device = device_of(placed.layout)
-    model = with_layout_groups(model, device)
     watched = from_foreign.watched_sets(device, group_indices(model, device), model.crosstalk)
     shots = [int(each.times.sum()) for each in outcomes]
-    experiment, inverted = from_foreign.experiment_of(foreign, bits, shots, placed, watched)
+    experiment, inverted = from_foreign.experiment_of(
+        circuits, bodies, bits, shots, placed, watched
+    )
 
     def estimates(order: str) -> pd.DataFrame:
         tally = Tally(experiment)
@@ -96,72 +145,56 @@ def read_counts(
 
     (other,) = set(BIT_ORDERS) - {bit_order}
     table = estimates(bit_order)
-    _check_order(table, estimates(other), names, bit_order, other)
-    return Counted(Equations(experiment, model), table, placed.renamed)
+    _check_order(table, estimates(other), [each.name for each in circuits], bit_order)
+    return experiment, table
+
+
+def _as_written(body: Body, placed: from_foreign.Placed) -> Bits:
+    """Returns the qubits that a circuit measures, in the order of its records."""
+    qubit_at = {place: qubit for qubit, place in placed.index.items()}
+    return [qubit_at[place] for place in body.measured]
+
+
+def _recorded(counts: object, circuit: Foreign, memory: Memory, bit_order: str) -> Recorded:
+    """Returns the shots of a circuit that measures in mid-circuit."""
+    measurements, sweeps = memory.circuit.num_measurements, memory.circuit.num_sweep_bits
+    if isinstance(counts, cirq.Result) and (keys := circuit.record_keys()):
+        counts = records.from_result(counts, keys, circuit.name)
+    name = (
+        circuit.name
+        + f", whose records must be followed by its {count(sweeps, 'sweep bit')}" * bool(sweeps)
+    )
+    if records.are_records(counts):
+        return Recorded(records.read_records(counts, measurements + sweeps, name))
+    found = outcomes_of(counts, circuit)
+    if found.bits.shape[1] != measurements + sweeps:
+        raise DataError(
+            f"{name} makes {count(measurements, 'measurement')}, but its bit strings have "
+            f"{count(found.bits.shape[1], 'character')}. Give one for each, in the circuit's order."
+        )
+    big, little = (
+        Recorded(records.packed_bits(found.bits[:, ::step]), found.times) for step in (1, -1)
+    )
+    if isinstance(counts, cirq.Result):
+        return big
+    given, other = (big, little) if bit_order == "big" else (little, big)
+    each = sparse.eye_array(memory.circuit.num_detectors, dtype=np.int16, format="csr")
+    tables = []
+    for shots in (given, other):
+        value = 1 - 2 * detections.odd_shots(memory, shots, each) / shots.shots
+        error = binomial_error(value, np.array(shots.shots))
+        tables.append(pd.DataFrame({"circuit": 0, "eigenvalue": value, "std_error": error}))
+    _check_order(tables[0], tables[1], [circuit.name], bit_order)
+    return given
 
 
 def _shots(
-    experiment: Experiment, number: int, each: _Outcomes, columns: list[int], inverted: np.ndarray
+    experiment: Experiment, number: int, each: Outcomes, columns: list[int], inverted: np.ndarray
 ) -> Shots:
     bits = np.zeros((len(each.bits), experiment.device.num_qubits + 1), bool)
     bits[:, columns] = each.bits  # Characters that mean nothing go to the last column.
     packed = pack_bits(bits[:, :-1] ^ inverted[number])
     return Shots(number, packed[None], int(each.times.sum()), Source(), multiplicity=each.times)
-
-
-def _outcomes(counts: object, circuit: Foreign) -> _Outcomes:
-    try:
-        if isinstance(counts, cirq.Result):
-            found = _from_result(counts, circuit)
-        elif isinstance(counts, Mapping):
-            found = _from_mapping(counts)
-        else:
-            raise ValueError(f"are a {type(counts).__name__}")
-        if not found.times.sum() or not found.bits.shape[1]:
-            raise ValueError("hold no shot")
-    except ValueError as error:
-        raise DataError(
-            f"{circuit.name}: the counts {error}. Give the number of shots of each bit string, as "
-            'in {"00": 97, "01": 3}, or a cirq.Result.'
-        ) from None
-    return found
-
-
-def _from_mapping(counts: Mapping[object, object]) -> _Outcomes:
-    keys, times = list[str](), list[int]()
-    for key, number in counts.items():
-        # Qiskit puts a space between registers.
-        if not isinstance(key, str) or (text := "".join(key.split())).strip("01"):
-            raise ValueError(f"have the key {str(key)[:40]!r}, which is no string of 0s and 1s")
-        if keys and len(text) != len(keys[0]):
-            raise ValueError(f"have strings of {len(keys[0])} and of {len(text)} bits")
-        if isinstance(number, str) and _DIGITS.fullmatch(number):
-            number = int(number)  # Protobuf's JSON has its long integers in quotes.
-        whole = isinstance(number, numbers.Real) and not isinstance(number, bool)
-        if not (whole and 0 <= number <= MAX_SHOTS and number % 1 == 0):  # type: ignore[operator]
-            raise ValueError(f"of {key!r} are {repr(number)[:40]} shots, which is no count")
-        keys.append(text)
-        times.append(int(number))  # type: ignore[call-overload]
-    if sum(times) > MAX_SHOTS:
-        raise ValueError(f"are over the limit of {MAX_SHOTS:,} shots")
-    bits = np.frombuffer("".join(keys).encode(), np.uint8) == ord("1")
-    return _Outcomes(bits.reshape(len(keys), len(keys[0]) if keys else 0), np.array(times, int))
-
-
-def _from_result(result: cirq.Result, circuit: Foreign) -> _Outcomes:
-    records = {str(key): np.asarray(bits) for key, bits in result.records.items()}
-    keys = list(circuit.keys or records)
-    if lost := [key for key in keys if key not in records]:
-        raise ValueError(f"lack the measurement key {first_few(map(repr, lost))}")
-    if len(keys) != 1 and not circuit.keys:
-        raise ValueError(f"have {len(keys)} measurement keys, and the circuit names none")
-    for key in keys:
-        width = len(circuit.keys[key]) if circuit.keys else records[key].shape[-1]
-        if records[key].shape[1:] != (1, width) or not np.isin(records[key], (0, 1)).all():
-            raise ValueError(f"of the key {key!r} are not {count(width, 'bit')} a shot")
-    bits = np.hstack([records[key][:, 0] for key in keys]).astype(bool)
-    qubits = [qubit for each in circuit.keys.values() for qubit in each]
-    return _Outcomes(bits, np.ones(len(bits), int), qubits or None)
 
 
 def _shared_qubits(circuits: Sequence[Foreign], layout: Layout | None) -> list[Bits]:
@@ -171,7 +204,7 @@ def _shared_qubits(circuits: Sequence[Foreign], layout: Layout | None) -> list[B
     return [sorted(each) for each in [*([layout.qubits] if layout else []), declared, used]]
 
 
-def _bit_qubits(circuit: Foreign, outcomes: _Outcomes, everyone: list[Bits]) -> Bits:
+def _bit_qubits(circuit: Foreign, outcomes: Outcomes, everyone: list[Bits]) -> Bits:
     """Returns the qubit behind each character, in the order "big"."""
     if outcomes.qubits is not None:
         return outcomes.qubits
@@ -191,9 +224,10 @@ def _bit_qubits(circuit: Foreign, outcomes: _Outcomes, everyone: list[Bits]) -> 
 
 
 def _check_order(
-    table: pd.DataFrame, reverse: pd.DataFrame, names: Sequence[str], order: str, other: str
+    table: pd.DataFrame, reverse: pd.DataFrame, names: Sequence[str], order: str
 ) -> None:
     """Refuses counts that clearly suit their circuits better in the other order."""
+    (other,) = set(BIT_ORDERS) - {order}
     change = reverse.eigenvalue - table.eigenvalue
     clear = change.abs() > np.maximum(
         _CLEAR_CHANGE, 4 * np.hypot(table.std_error, reverse.std_error)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from aces_cirq._experiment.reading.circuit_file import read_circuit
 from aces_cirq._util.errors import DataError, did_you_mean
 from aces_cirq._util.json_text import BadObject, syntax_problem, without_repeats
 from aces_cirq._util.limits import MAX_FILE_BYTES
@@ -22,11 +23,16 @@ _BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff\x1e]|#[^\n]*|//[^\n]*)*+")
 
 @dataclasses.dataclass(frozen=True)
 class CountsFile:
-    """Each circuit's text, its counts, and what messages call it."""
+    """Each circuit or its text, its counts, and what messages call it."""
 
-    circuits: list[str]
+    circuits: list[object]
     counts: list[object]
     names: list[str]
+
+
+def with_records(circuit: Path, records: Path) -> CountsFile:
+    """Reads the file of one circuit, whose shots are in a file of their own."""
+    return CountsFile([read_circuit(circuit)], [records], [str(circuit)])
 
 
 def read_counts_file(path: Path) -> CountsFile:
@@ -35,6 +41,8 @@ def read_counts_file(path: Path) -> CountsFile:
     Raises:
         DataError: The file cannot be read, or a line is not such an object.
     """
+    if ".stim" in path.suffixes:
+        raise DataError(f"{path} is a circuit, with no counts. Add --records FILE with its shots.")
     found = CountsFile([], [], [])
     for line, content in _objects(read_text(path, MAX_FILE_BYTES), path):
         name = f"{path}, line {line} (circuit {len(found.names)})"

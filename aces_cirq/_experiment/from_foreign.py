@@ -13,10 +13,13 @@ from aces_cirq._device.device import Device
 from aces_cirq._device.layout import Layout, device_of
 from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._device.layout_labels import qubit_label
-from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
+from aces_cirq._experiment.circuits import UNTWIRLED, Circuits, check_depth
 from aces_cirq._experiment.experiment import Experiment
+from aces_cirq._experiment.find_detectors import with_detectors
+from aces_cirq._experiment.memory import Memory
 from aces_cirq._experiment.parities import certain_flows
-from aces_cirq._experiment.reading.body import Body
+from aces_cirq._experiment.reading.body import Body, depth_of
+from aces_cirq._experiment.reading.ends import is_cycle
 from aces_cirq._experiment.reading.foreign import Bits, Foreign
 from aces_cirq._experiment.reading.steps import Natives
 from aces_cirq._experiment.settings import Settings
@@ -81,8 +84,33 @@ def place(
     return Placed(layout, {qubit: device.index(label) for qubit, label in labels.items()}, renamed)
 
 
+def body_of(circuit: Foreign, natives: Natives, placed: Placed) -> Body | None:
+    """Returns a circuit's body, or None if it measures in mid-circuit.
+
+    Raises:
+        DesignError: It is not Clifford.
+    """
+    steps = circuit.steps(natives, placed.index)
+    if circuit.measured() and is_cycle(steps, natives):
+        return None
+    return Body.of(steps, natives, circuit.name)
+
+
+def memory_of(circuit: Foreign, natives: Natives, placed: Placed) -> Memory:
+    """Reads a circuit that measures in mid-circuit. If it declares no detector, it is given all."""
+    converted, steps = circuit.in_stim(natives, placed.index)
+    check_depth(depth_of(steps), circuit.name)
+    if not converted.num_detectors and not (converted := with_detectors(converted)).num_detectors:
+        raise DataError(
+            f"{circuit.name}: no parity of its records is certain, so none shows an error. Measure "
+            "the same Pauli twice, or in the basis that was prepared."
+        )
+    return Memory(converted, steps, natives, circuit.name)
+
+
 def experiment_of(
     circuits: Sequence[Foreign],
+    bodies: Sequence[Body],
     bits: Sequence[Bits],
     shots: Sequence[int],
     placed: Placed,
@@ -91,18 +119,15 @@ def experiment_of(
     """Returns the experiment, and (circuits, qubits) whether each bit is reported inverted.
 
     Args:
-        circuits: the circuits.
+        circuits, bodies: the circuits.
         bits: the qubits whose bits each has.
         shots: each one's shots.
         placed: their device.
         watched: sets of qubits whose correlations the model asks about.
 
     Raises:
-        DesignError: A circuit is not Clifford, or measures or resets in mid-circuit.
         DataError: No circuit has an outcome that is certain.
     """
-    natives = Natives(device_of(placed.layout))
-    bodies = [Body.of(each.steps(natives, placed.index), natives, each.name) for each in circuits]
     timed = all(body.is_timed for body in bodies)
     moments = (body.as_written() if timed else body.untimed() for body in bodies)
     built = Circuits.build(placed.layout, UNTWIRLED, moments, timed=timed)

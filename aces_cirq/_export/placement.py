@@ -12,9 +12,9 @@ import numpy as np
 
 from aces_cirq._device.operations import ABSENT
 from aces_cirq._experiment.moments import Moment
+from aces_cirq._experiment.reading import ends
 from aces_cirq._experiment.reading.cycle import step_moments
 from aces_cirq._experiment.reading.steps import Loop, Natives, Step, each_step
-from aces_cirq._export import windows
 from aces_cirq._export.faults import NEGLIGIBLE, Fault, faults_of, flip_letter
 from aces_cirq._export.learned_channels import Entry, LearnedChannels
 from aces_cirq._pauli import algebra
@@ -105,11 +105,11 @@ class Placement:
         learned.virtual_z.drop_moments(circuit)
         self.steps, self._natives = circuit, Natives(learned.device)
         self._mid_circuit: dict[Step, Step] = {}
-        if learned.has_cycle and windows.is_cycle(circuit, self._natives):
-            self.steps = windows.with_ends_apart(circuit)
-            self._mid_circuit = windows.mid_circuit_parts(self.steps)
+        if learned.has_cycle and ends.is_cycle(circuit, self._natives):
+            self.steps = ends.with_ends_apart(circuit)
+            self._mid_circuit = ends.mid_circuit_parts(self.steps)
         self._closing = _closing_measurements(self.steps)
-        self._reset_next = windows.reset_next(self.steps) if self._mid_circuit else {}
+        self._reset_next = ends.reset_next(self.steps) if self._mid_circuit else {}
         self._touched: set[int] = set()
         self._measured: set[int] = set()
         self._caveats: dict[str, dict[str, None]] = {}
@@ -135,7 +135,7 @@ class Placement:
 
     def _without_windows(self, step: Step, where: str) -> StepNoise:
         """Takes each measurement for a final one, and each reset for a preparation."""
-        measured, reset = set(windows.noisy(step.measured)), set(windows.noisy(step.reset))
+        measured, reset = set(ends.noisy(step.measured)), set(ends.noisy(step.reset))
         acting = step.gate_qubits | measured
         if not self._learned.has_cycle:
             for qubit in sorted((acting & self._measured) | (reset & self._touched)):
@@ -153,7 +153,7 @@ class Placement:
 
     def _with_windows(self, step: Step, inner: Step, where: str) -> StepNoise:
         """Places the noise of a step, of which `inner` measures or resets in mid-circuit."""
-        prepared = windows.noisy(step.reset).keys() - inner.reset.keys()
+        prepared = ends.noisy(step.reset).keys() - inner.reset.keys()
         noise, live = StepNoise(after=self.prepare(prepared, where)), self._present - prepared
         flips = {qubit: flip_letter(each.basis) for qubit, each in inner.measured.items()}
         erased, gated = self._reset_next[step] | self._closing.get(step, set()), step.gate_qubits

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from aces_cirq._data.matching import Estimates
-from aces_cirq._fit import scatter, thresholds
+from aces_cirq._fit import memory_noise, scatter, thresholds
 from aces_cirq._fit.problem import Problem
 from aces_cirq._fit.solution import Observations, Solution
 from aces_cirq._linalg.least_squares import scale_both
@@ -125,11 +125,14 @@ def _covariance(
     """Returns the covariance of all decays under some noise, and the links that it lacks."""
     problem, shots = solution.problem, solution.problem.data.shots
     covariance = problem.covariance.matrix(logs, shots)
+    if (recorded := memory_noise.from_memories(problem)).any():
+        own = problem.covariance.matrix(memory_noise.reproducing(problem, recorded), shots)
+        covariance = scale_both(covariance, 1.0 - recorded) + scale_both(own, 1.0 * recorded)
     physical, predicted = covariance.diagonal(), np.expm1(2 * forecast.decay) / shots
     rare = 4 * thresholds.PSEUDO_FLIPS * (np.exp(forecast.decay) / shots) ** 2
 
     # The noise of a lost channel is only a guess, so of its estimates only the variance is known.
-    guessed = solution.meets_lost
+    guessed = solution.meets_lost & ~recorded
     unknown = guessed | forecast.self_evident | (physical > thresholds.MOST_VARIANCE)
     links = (np.diff(covariance.indptr) - 1) * guessed
     covariance = scale_both(covariance, 1.0 - unknown)

@@ -90,11 +90,11 @@ class FittedNoise:
         if self.choice is None:
             return fixed
         # Nothing chooses the gauge of a qubit that was not read, unless its gates are known whole.
-        unchosen = scale_rows(
-            self.gauge.unread_shift(self._unread), self.lost[self.channels.of_slot]
-        )
+        shift = self.gauge.unread_shift(self._unread)
+        unchosen = scale_rows(shift, self.lost[self.channels.of_slot])
         moves, terms = abs(slopes @ unchosen).sum(axis=1), (abs(slopes) @ abs(unchosen)).sum(axis=1)
-        return fixed & (moves <= _SECOND_ORDER * terms + _ROUNDING)
+        gauge_free = abs(slopes @ shift).sum(axis=1) <= _ROUNDING
+        return fixed & (gauge_free | (moves <= _SECOND_ORDER * terms + _ROUNDING))
 
     def _std_errors(self, slopes: sparse.csr_array, local: bool) -> np.ndarray:
         system, size = self.solution.system, abs(slopes)

@@ -136,3 +136,7 @@ wider one, a decay that is not exponential would pass for their scatter."""
 
 LEAST_REPEATS = 8
 """With fewer degrees of freedom among like circuits, their scatter is not measured."""
+
+MEMORY_STEPS = 200
+"""Steps towards noise that reproduces a memory's records. With too few, its detectors get the wrong
+correlations, and with many more the search takes longer than the fit."""

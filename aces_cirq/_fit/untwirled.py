@@ -16,10 +16,12 @@ from aces_cirq._data.estimates import binomial_error
 from aces_cirq._device.operations import CLIFFORDS, IDENTITY, one_qubit_products
 from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._fit import thresholds
+from aces_cirq._fit.memory_noise import from_memories
 from aces_cirq._fit.problem import Problem
 from aces_cirq._fit.queries import draw_count
 from aces_cirq._fit.solution import Solution
 from aces_cirq._fit.solve import solve
+from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._pauli import batch
 from aces_cirq._util.errors import first_few
 
@@ -65,6 +67,12 @@ def allow_for_no_twirl(problem: Problem) -> tuple[Problem, Allowance]:
             "Too few circuits are of like depth to show how much they scatter, so the error bars "
             "leave out coherent error. Unless these counts are sums over random circuits, run "
             "several different circuits of each depth."
+        )
+    if from_memories(problem).any():
+        messages.append(
+            "The circuits that measure in mid-circuit were not twirled. Their rates hold for the "
+            "states that the qubits were in, since a 1 is misread and decays more often than a 0, "
+            "and the error bars leave out coherent error."
         )
     if mirrors := _exact_mirrors(problem.equations.circuits):
         messages.append(
@@ -120,7 +128,8 @@ class _Lopsidedness:
 
     def __init__(self, problem: Problem) -> None:
         flows, which = problem.equations.flows, problem.data.readings.flow
-        outputs = flows.outputs[which]
+        outputs = scale_rows(flows.outputs[which], ~from_memories(problem)).copy()
+        outputs.eliminate_zeros()
         self._estimate, self._qubit = batch.row_of_entries(outputs), outputs.indices
         self._shape, own = outputs.shape, which[self._estimate]
         # The rest of a parity is 1 if it is empty, a flow if it is certain, and otherwise zero.
@@ -211,6 +220,7 @@ def _scatter_factors(solution: Solution) -> tuple[np.ndarray, bool]:
     depth = visits @ channels.is_gate[channels.of_slot].astype(float)
     support = batch.keys(outputs.astype(bool).astype(np.int16))
     factor, measured, known = np.ones(len(flow)), True, (loss > 0) & ~solution.unpredicted
+    known &= ~from_memories(problem)
     for kind in np.unique(entangled[known]):
         own = known & (entangled == kind)
         alike = _alike(support[own], depth[own])

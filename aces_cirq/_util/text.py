@@ -76,10 +76,10 @@ def stored_path(path: str | os.PathLike[str]) -> Path:
     return Path(packed if not os.path.lexists(path) and os.path.isfile(packed) else path)
 
 
-def read_bytes(path: str | os.PathLike[str], most_bytes: int) -> bytes:
-    """Returns a file's content, unpacked if it is gzipped. Raises as `read_text` does."""
+def read_bytes(path: str | os.PathLike[str], most_bytes: int, unpack: bool = True) -> bytes:
+    """Returns a file's content, by default unpacked if it is gzipped. Raises as `read_text`."""
     data = _stored_bytes(stored_path(path), most_bytes)
-    if not data.startswith(GZIP):
+    if not (unpack and data.startswith(GZIP)):
         return data
     content = io.BytesIO()
     try:

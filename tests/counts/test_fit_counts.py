@@ -319,7 +319,7 @@ QASM = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\n'
         ("X 0", {}, "Circuit 1: the counts hold no shot"),
         ("X 0", ["10"], "Circuit 1: the counts are a list"),
         ("X 0\nT 0", GOOD, "Circuit 1 is not valid Stim: line 2: Gate not found"),
-        ("X 0\nM 0\nX 0\nM 1", GOOD, "Circuit 1, moment 0: M on q0 is a mid-circuit measurement"),
+        ("X 0\nM 0\nX 0\nM 1", {"1": 5}, "Circuit 1 makes 2 measurements, but its bit strings"),
         ("X_ERROR(0.1) 0", GOOD, "Circuit 1, moment 0: .*is not unitary"),
         (cirq.Circuit(cirq.T(cirq.LineQubit(0))), GOOD, "Circuit 1, moment 0: T.* not a Clifford"),
         (QASM + "rzz(0.3) q[0],q[1];", GOOD, "Circuit 1, .*not a Clifford"),

@@ -9,6 +9,7 @@ import warnings
 
 import benchmarking
 import cirq
+import memories
 import numpy as np
 import pandas as pd
 import pytest
@@ -411,6 +412,17 @@ SLOW = {
     few_deep_twirls_give_honest_error_bars_and_no_alarm,
 }
 
+
+def error_bars_allow_for_detectors_that_fire_together():
+    circuit = memories.generated("repetition_code:memory", rounds=12)
+    records = memories.with_noise(circuit, memories.even).compile_sampler(seed=1).sample(20_000)
+    events = circuit.compile_m2d_converter().convert(measurements=records, append_observables=False)
+    middle = events[:, 4:-2:2].mean(axis=1)  # One check, in the rounds that are all alike.
+    with warnings.catch_warnings(action="ignore", category=aces.AcesWarning):
+        error = aces.fit_counts([circuit], [records]).predict(circuit).firing_std_error[10]
+    assert error == pytest.approx(middle.std() / np.sqrt(len(middle)), rel=0.06)
+
+
 PINS = {
     "LEAST_SCATTER_FREEDOM": {0.01: two_twirls_give_honest_error_bars_of_leakage},
     "USUAL_RETURN_PER_NS": {0.01: leakage_is_found_to_a_tenth},
@@ -492,6 +504,7 @@ PINS = {
         0: scatter_between_circuits_is_no_misfit,
         HUGE: a_decay_that_is_not_exponential_is_a_misfit,
     },
+    "MEMORY_STEPS": {0: error_bars_allow_for_detectors_that_fire_together},
     "LEAST_REPEATS": {
         0: a_lack_of_like_circuits_is_pointed_out,
         HUGE: scatter_between_circuits_is_no_misfit,

@@ -208,9 +208,11 @@ def _acts(step: Step) -> bool:
     return bool(step.gates is not None or step.virtual or step.measured or step.reset)
 
 
-def _depth(block: Sequence[Step | Loop]) -> int:
+def depth_of(block: Sequence[Step | Loop]) -> int:
+    """Returns how many steps act, with loops written out."""
     return sum(
-        item.count * _depth(item.body) if isinstance(item, Loop) else _acts(item) for item in block
+        item.count * depth_of(item.body) if isinstance(item, Loop) else _acts(item)
+        for item in block
     )
 
 
@@ -219,7 +221,7 @@ def written_out(block: Sequence[Step | Loop], name: str) -> list[Step]:
     for step in each_step(block):
         for operation, reason in step.foreign:
             raise DesignError(f"{name}, moment {step.position}: {operation} {reason}.")
-    check_depth(_depth(block), name)
+    check_depth(depth_of(block), name)
     return _written_out(block)
 
 
@@ -227,7 +229,7 @@ def _written_out(block: Sequence[Step | Loop]) -> list[Step]:
     steps: list[Step] = []
     for item in block:
         if isinstance(item, Loop):
-            steps += _written_out(item.body) * (item.count if _depth(item.body) else 1)
+            steps += _written_out(item.body) * (item.count if depth_of(item.body) else 1)
         elif _acts(item) or item.barrier:
             steps.append(item)
     return steps

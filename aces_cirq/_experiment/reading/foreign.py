@@ -9,15 +9,18 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
 import stim
+from stimcirq import MeasureAndOrResetGate
 
 from aces_cirq._device import two_qubit_gates
 from aces_cirq._device.layout_circuit import cirq_operations, stim_instructions
 from aces_cirq._device.layout_labels import position
 from aces_cirq._experiment.reading import qasm, stim_reader
+from aces_cirq._experiment.reading.body import Reader
 from aces_cirq._experiment.reading.cirq_reader import Barrier, CirqReader
 from aces_cirq._experiment.reading.cliffords import tableau_of
 from aces_cirq._experiment.reading.steps import Loop, Natives, Refused, Step, each_step
-from aces_cirq._experiment.reading.subcircuits import Sizes
+from aces_cirq._experiment.reading.subcircuits import Sizes, unrolled
+from aces_cirq._experiment.reading.to_stim import as_stim, is_measurement, without_opening_ticks
 from aces_cirq._util.errors import AcesError, DataError
 from aces_cirq._util.limits import MAX_QUBITS
 
@@ -54,6 +57,19 @@ class Foreign(abc.ABC):
         """Returns the qubits that it has room for, whether or not it uses them."""
         return self.qubits
 
+    def in_stim(
+        self, natives: Natives, index: dict[cirq.Qid, int]
+    ) -> tuple[stim.Circuit, list[Step | Loop]]:
+        """Returns Stim's form, which numbers the records and the detectors, and its steps."""
+        raise DataError(
+            f"{self.name} measures or resets in mid-circuit, which is not read from OpenQASM: it "
+            "has no moments, and may overwrite its bits. Give the circuit in Stim's or Cirq's form."
+        )
+
+    def record_keys(self) -> list[tuple[str, int]]:
+        """Returns the key and the width of each of Cirq's measurements in turn, if it has keys."""
+        return []
+
 
 class _FromCirq(Foreign):
     def __init__(self, name: str, moments: Sequence[cirq.Moment]) -> None:
@@ -63,10 +79,14 @@ class _FromCirq(Foreign):
         super().__init__(name, sorted({qubit for op in acting for qubit in op.qubits}))
         gates = {id(op.gate): op.gate for op in acting}
         measuring = {key for key, gate in gates.items() if gate and cirq.is_measurement(gate)}
+        stims = {key for key, gate in gates.items() if isinstance(gate, MeasureAndOrResetGate)}
         for operation in acting:
             if id(operation.gate) in measuring:
                 self.keys[str(cirq.measurement_key_name(operation, ""))] = operation.qubits
         self._measured = {q for op in acting if id(op.gate) in measuring for q in op.qubits}
+        self._measured.update(
+            *(op.qubits for op in acting if id(op.gate) in stims and is_measurement(op))
+        )
 
     def two_qubit_gates(self) -> Iterator[tuple[str, Sequence[cirq.Qid]]]:
         for operation in self._operations:
@@ -79,8 +99,24 @@ class _FromCirq(Foreign):
     def steps(self, natives: Natives, index: dict[cirq.Qid, int]) -> list[Step | Loop]:
         return CirqReader(natives, index).read(self._moments, self.name)
 
+    def in_stim(
+        self, natives: Natives, index: dict[cirq.Qid, int]
+    ) -> tuple[stim.Circuit, list[Step | Loop]]:
+        circuit = cirq.Circuit.from_moments(*self._moments)
+        if any(natives.device.qubits[place] != qubit for qubit, place in index.items()):
+            circuit = circuit.transform_qubits(lambda qubit: natives.device.qubits[index[qubit]])
+        converted = as_stim(without_opening_ticks(circuit), natives)
+        return converted, Reader(natives.device).steps(converted, self.name)
+
+    def record_keys(self) -> list[tuple[str, int]]:
+        moments = (each for moment in self._moments for each in unrolled(moment, self.name))
+        measurements = (op for moment in moments for op in moment if is_measurement(op))
+        return [(_key(op), len(op.qubits)) for op in measurements]
+
 
 class _FromQasm(_FromCirq):
+    in_stim = Foreign.in_stim
+
     def __init__(self, name: str, program: qasm.QasmCircuit) -> None:
         super().__init__(name, program.moments)
         self._program, self.keys = program, {}
@@ -140,6 +176,11 @@ class _FromStim(Foreign):
         places = {number: index[qubit] for number, qubit in self._qubit.items()}
         return stim_reader.StimReader(natives, places, self.name).read(self._circuit)
 
+    def in_stim(
+        self, natives: Natives, index: dict[cirq.Qid, int]
+    ) -> tuple[stim.Circuit, list[Step | Loop]]:
+        return self._circuit, self.steps(natives, index)
+
 
 def recognise(circuits: Sequence[object], names: Sequence[str]) -> list[Foreign]:
     """Returns Cirq's or Stim's circuits, or Stim or OpenQASM 2 texts, in a common form.
@@ -170,6 +211,11 @@ def recognise(circuits: Sequence[object], names: Sequence[str]) -> list[Foreign]
         )
 
     return list(map(one, circuits, names))
+
+
+def _key(measurement: cirq.Operation) -> str:
+    own = getattr(measurement.gate, "key", None)  # Cirq does not find that of stimcirq's gates.
+    return str(cirq.measurement_key_name(measurement, own))
 
 
 def _name_of(gate: cirq.Gate | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Which measurements and resets of a circuit are in mid-circuit, for an export that keeps loops."""
+"""Which measurements and resets of a circuit are in mid-circuit, with its loops kept."""
 
 from __future__ import annotations
 
