@@ -71,6 +71,11 @@ class Evidence:
         rows = rows[lower > rows.cause.map(AVOIDABLE).astype(float) * rows.typical]
         return pd.MultiIndex.from_frame(gates[GATE]).isin(pd.MultiIndex.from_frame(rows[GATE]))
 
+    def leaks_much(self, gate: Any) -> bool:
+        """Returns whether a gate leaks enough to bend its decay, which the Pauli model misfits."""
+        own = self.causes_of(gate).query("cause == 'leakage' and significant")
+        return bool((own.rate > AVOIDABLE["leakage"] * gate.error_rate).any())
+
     def causes_of(self, gate: Any) -> pd.DataFrame:
         """Returns the measured causes of a row of `result.gates`, the most removable first."""
         rows = self.causes.iloc[self._cause_rows.get((gate.gate, gate.qubits, gate.context), [])]

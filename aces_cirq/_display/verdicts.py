@@ -10,9 +10,11 @@ import pandas as pd
 
 from aces_cirq._display import breakdown, formatting
 from aces_cirq._display.advice import OUTLIER_FACTOR, dominants
+from aces_cirq._display.evidence import Evidence
 from aces_cirq._display.findings import CAUSE_NAMES, listed
 from aces_cirq._display.formatting import percent
 from aces_cirq._fit.findings import DECAYED
+from aces_cirq._fit.significance import alarms
 from aces_cirq._model import channel_types
 from aces_cirq._tables.result_data import ResultData, rows_where
 from aces_cirq._util.errors import count, first_few
@@ -192,6 +194,11 @@ def _fit_evidence(result: ResultData) -> Iterator[str]:
     if untested and found.degrees_of_freedom:
         yield f"{untested:,} of {len(gates):,} gates"
         yield "have too few estimates for a test of their own."
+    if len(bad := result.gates[alarms(result.gates.fit_p_value.to_numpy())]):
+        evidence = Evidence(result)
+        if leaky := sum(map(evidence.leaks_much, bad.itertuples())):
+            yield f"Leakage, which bends a decay, was found in {leaky:,} of the"
+            yield f"{count(len(bad), 'gate')} with a bad fit."
     if not found.drifted:
         yield "Drift was not tested." if np.isnan(found.drift_p_value) else "No drift was seen."
 

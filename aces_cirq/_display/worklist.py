@@ -11,6 +11,7 @@ import pandas as pd
 from aces_cirq._display import advice, findings, formatting
 from aces_cirq._display.evidence import GATE, Evidence, over_median
 from aces_cirq._display.findings import Finding
+from aces_cirq._fit.thresholds import FALSE_ALARM
 from aces_cirq._model import channel_types
 from aces_cirq._tables.result_data import ResultData, type_of
 from aces_cirq._util.errors import first_few
@@ -113,8 +114,7 @@ def _entry(evidence: Evidence, gate: Any, errors: pd.DataFrame) -> dict[str, Any
         found = Finding(found.cause, found.finding, "error_rate", gate.error_rate, gate.std_error)
     if found.cause in ("", "other"):
         notes.append(evidence.why_blank(gate))
-    if gate.fits_badly or evidence.result.diagnostics.model_fits is False:
-        notes.insert(0, "The model does not fit the data, so these numbers are in doubt.")
+    notes.insert(0, _doubt(evidence, gate))
     lesser = lesser[lesser.removable >= _LEAST_SHARE * gain[0]]
     also = [
         f"{findings.CAUSE_NAMES.get(row.cause, row.cause)} {formatting.percent(row.removable)}"
@@ -126,6 +126,15 @@ def _entry(evidence: Evidence, gate: Any, errors: pd.DataFrame) -> dict[str, Any
         | {"removable": gain[0], "removable_std_error": gain[1]}
         | {"also": "; ".join(also), "note": " ".join(filter(None, notes))}
     )
+
+
+def _doubt(evidence: Evidence, gate: Any) -> str:
+    """Warns of a bad fit, since the file travels without the report."""
+    if gate.fits_badly and evidence.leaks_much(gate):
+        return "Its decay fits badly, as that of a gate which leaks does, so its total may be off."
+    if gate.fits_badly or evidence.result.diagnostics.p_value < FALSE_ALARM:
+        return "The model does not fit the data, so these numbers are in doubt."
+    return ""
 
 
 def _why_no_cause(result: ResultData, causes: pd.DataFrame) -> str:

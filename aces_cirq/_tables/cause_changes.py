@@ -9,7 +9,7 @@ from scipy import special
 from aces_cirq._fit.significance import discoveries
 from aces_cirq._model import channel_types
 from aces_cirq._tables import totals
-from aces_cirq._tables.result_data import ResultData
+from aces_cirq._tables.result_data import ResultData, rows_where
 
 MEAN = "mean"
 """The context of a gate that is compared by its mean over contexts."""
@@ -76,7 +76,11 @@ def _causes(result: ResultData) -> pd.DataFrame:
 
 
 def _angles(result: ResultData) -> pd.DataFrame:
-    return result.angles.rename(columns={"angle": "name"})
+    """Returns the angles. A qubit's one-qubit gates all have those of its pulses."""
+    angles, gates = result.angles.rename(columns={"angle": "name"}), result.gates
+    pulses = gates.loc[rows_where(result, gates, lambda kind: kind.is_one_qubit_gate)]
+    shared = angles[angles.gate == channel_types.ONE_QUBIT].drop(columns=["gate", "context"])
+    return pd.concat([angles, pulses[[*_GATE, "context"]].merge(shared, on="qubits")])
 
 
 def _on_rows(numbers: pd.DataFrame, rows: pd.DataFrame, side: str) -> pd.DataFrame:

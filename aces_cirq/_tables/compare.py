@@ -275,7 +275,8 @@ def _in_order(table: pd.DataFrame, listed: np.ndarray) -> pd.DataFrame:
     section = np.maximum(pd.Index(_STATUSES).get_indexer(table.status), 1)
     significant = table.significant.to_numpy()
     quiet = ~significant & ((table.cause == "") & (table.angle == "")).to_numpy()
-    order = np.lexsort([np.where(significant, -table.change.abs(), table.p_value), quiet, section])
+    size = table.change.where(significant, table.cause_change).abs().fillna(0)
+    order = np.lexsort([np.where(quiet, table.p_value, -size), ~significant, quiet, section])
     shown = (listed | ~quiet)[order]
     texts = dict.fromkeys([*_GATE, "context", "status", "cause", "angle", "note"], str)
     return table.iloc[order[shown]].astype(texts).reset_index(drop=True)

@@ -50,6 +50,17 @@ def test_the_main_job(command, tmp_path):
     assert 0.7 < truth.rms((cz.error_rate - true) / cz.std_error) < 1.3
 
 
+def test_a_rehearsal_prints_a_diagnosis_that_agrees_with_its_truth(command, tmp_path):
+    printed = command("simulate", "line_4", "--coherent")
+    assert "three-level" in printed and "leaked qubit reads as 1" in printed
+    table = printed.partition("in 95% interval\n")[2].partition("\n\n")[0]
+    z_scores = {line[:28].strip(): float(line.split()[-2]) for line in table.splitlines()}
+    assert {"CZ total", "CZ leakage", "CZ phase", "idle z", "readout one_error"} <= set(z_scores)
+    assert max(z_scores.values()) < 2.5  # An rms of three z-scores exceeds this once in 3,000.
+    for name in ("causes.csv", "angles.csv", "worklist.csv", "report.html"):
+        assert (tmp_path / "results" / name).is_file()
+
+
 @pytest.mark.parametrize("words", [["--help"], ["layouts"], ["simulate", "--help"]])
 def test_light_commands_do_not_import_cirq(words):
     done = subprocess.run(

@@ -1,8 +1,14 @@
-"""The worklist, the maps and bars of causes, and changed causes, on made-up tables."""
+"""The worklist, the maps and bars of causes, and changed causes, on made-up tables
+and on the tests' own device.
+"""
 
+import dataclasses
+
+import cirq
 import numpy as np
 import pandas as pd
 import pytest
+import transmons
 from report_cases import BAD_CZ, CASES, NOISY_COUPLER, RATES, case, changed, new_axes, run, words
 
 import aces_cirq as aces
@@ -276,3 +282,39 @@ def test_a_qubit_that_waits_for_a_measurement_is_compared_with_its_like():
     source = page.render(result)
     for title in ["Idle error", "Idle error during MCM", "Mid-circuit measurement error"]:
         assert f'alt="{title} (%)"' in source
+
+
+def test_a_bad_fit_is_noted_on_its_own_gate_with_the_leakage_behind_it():
+    result = diagnosed({(A, "coherent"): 0.008, (B, "leakage"): 0.007})
+    gates = result.gates.assign(fit_p_value=np.where(result.gates.qubits == B, 1e-9, 0.5))
+    result = changed(result, gates=gates)
+    notes = result.worklist.set_index("qubits").note
+    assert notes[A] == "" and "fits badly, as that of a gate which leaks" in notes[B]
+    assert "was found in 1 of the 1 gate with a bad fit" in " ".join(repr(result).split())
+
+
+def test_it_finds_what_was_done_to_the_tests_own_device():
+    a, b, c, d = qubits = cirq.GridQubit.rect(2, 2)
+    layout, model = aces.load_layout("grid_2x2"), aces.Model(coherent=True)
+    sound = transmons.flawed(qubits, angles=0.1, leakage=2e-4)
+    errors = dict(sound.two_qubit)
+    turned = transmons.cz_generator(swap=0, phase=0, z_first=0, z_second=-0.12)
+    errors[c, d] = dataclasses.replace(errors[c, d], angles=turned)
+    leakage = dict.fromkeys(errors, 2e-4) | {(a, b): 0.003}
+    broken = transmons.flawed(qubits, angles=0.1, seed=1, two_qubit=errors, leakage=leakage)
+    before, after = (
+        aces.characterize(device, layout, model=model, shots=3_000_000, seed=seed)
+        for seed, device in enumerate([sound, broken])
+    )
+    assert before.worklist.empty
+    turn, leak = after.worklist.itertuples()
+    assert (turn.qubits, turn.cause, turn.quantity) == (C, "coherent", "z_second")
+    assert turn.value == pytest.approx(-0.12, abs=4 * turn.value_std_error)
+    assert turn.removable == pytest.approx(np.sin(0.06) ** 2, abs=4 * turn.removable_std_error)
+    assert (leak.qubits, leak.cause) == (A, "leakage") and "q0_1 leaks" in leak.finding
+    assert leak.removable == pytest.approx(0.003, abs=4 * leak.removable_std_error)
+    named = aces.compare(before, after).query("cause != '' or angle != ''")
+    assert sorted(named[["qubits", "status", "cause", "angle"]].to_numpy().tolist()) == [
+        [A, "worse", "leakage", ""],
+        [C, "worse", "coherent", "z_second"],
+    ]
