@@ -48,7 +48,7 @@ def against_truth(result: ResultData, chip: ThreeLevelChip, published: bool) -> 
         f"  {'Distance from its truth':<26}{'number':>7}{'rms truth':>13}{'rms miss':>13}"
         f"{'rms z-score':>13}{'in 95% interval':>17}",
     ]
-    tables = truth.true_tables(chip)
+    tables = truth.true_tables(chip, result.design.twirl)
     lines += _distances(rates(result, tables), formatting.percent)
     lines += _distances(angles(result, tables), formatting.milliradians)
     return "\n".join(lines)

@@ -82,10 +82,13 @@ class Evidence:
         return rows.sort_values("removable", ascending=False)
 
     def angles_of(self, gate: Any) -> pd.DataFrame:
-        """Returns the measured angles of a row of `result.gates`, or else those that it shares."""
-        is_pulse = type_of(self.result, gate.gate).is_one_qubit_gate
-        place, rows = (ONE_QUBIT if is_pulse else gate.gate, gate.qubits), self._angle_rows
-        return self.angles.iloc[rows.get((*place, gate.context), rows.get((*place, ""), []))]
+        """Returns the measured angles of a row of `result.gates`; for a group, its members'."""
+        found, rows = [], self._angle_rows
+        for member, span in type_of(self.result, gate.gate).members:
+            name = ONE_QUBIT if member.is_one_qubit_gate else member.name
+            place = name, " ".join(gate.qubits.split()[span])
+            found += list(rows.get((*place, gate.context), rows.get((*place, ""), [])))
+        return self.angles.iloc[found]
 
     def readout_of(self, gate: Any) -> pd.Series | None:
         """Returns a qubit's row of `result.readout`, if it has one."""

@@ -33,6 +33,7 @@ _ANGLES = {
     "over_rotation": ("a full pulse's angle", 1 / 8),  # Half of a twirl's gates have no pulse.
     "tilt": ("a full pulse's axis", 1 / 8),
 }
+_ANY_ANGLE = ("the angle about {name}", 1 / 4)  # Other gates have one for each Pauli.
 _LEAST_SHARE = 0.1  # Of the largest angle's error. A smaller one is not worth a mention.
 
 
@@ -60,11 +61,10 @@ def of_cause(evidence: Evidence, gate: Any, cause: Any) -> Finding:
 
 
 def _coherent(evidence: Evidence, gate: Any, cause: Any, found: Finding) -> Finding:
-    angles, qubits = evidence.angles_of(gate), gate.qubits.split()
-    known = [_ANGLES.get(name, (f"the angle about {name}", 1 / 4)) for name in angles.angle]
+    angles = evidence.angles_of(gate)
     ranked = angles.assign(
-        words=[words.format(first=qubits[0], last=qubits[-1]) for words, _ in known],
-        error=angles.value**2 * [weight for _, weight in known],
+        words=[_angle_words(row, gate) for row in angles.itertuples()],
+        error=angles.value**2 * [_ANGLES.get(name, _ANY_ANGLE)[1] for name in angles.angle],
     ).sort_values("error", ascending=False)
     shown = ranked[ranked.significant & (ranked.error >= _LEAST_SHARE * ranked.error.max())]
     if shown.empty:
@@ -74,10 +74,18 @@ def _coherent(evidence: Evidence, gate: Any, cause: Any, found: Finding) -> Find
         for k, row in enumerate(shown.itertuples())
     ]
     words = f"Coherent error: {listed(parts, 'and')}."
-    if (free := _z_correctable(angles.set_index("angle"))) >= _LEAST_SHARE * cause.rate:
+    free = sum(_z_correctable(own.set_index("angle")) for _, own in angles.groupby("qubits"))
+    if free >= _LEAST_SHARE * cause.rate:
         words += f" Z corrections alone would remove {percent(min(free, cause.rate))}."
     first = shown.iloc[0]
     return Finding(found.cause, words, first.angle, first.value, first.std_error)
+
+
+def _angle_words(row: Any, gate: Any) -> str:
+    qubits, words = row.qubits.split(), _ANGLES.get(row.angle, _ANY_ANGLE)[0]
+    in_group = row.qubits != gate.qubits and "{" not in words
+    words += f" of {row.qubits}" * in_group
+    return words.format(first=qubits[0], last=qubits[-1], name=row.angle)
 
 
 def _z_correctable(angles: pd.DataFrame) -> float:

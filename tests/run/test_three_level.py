@@ -226,6 +226,16 @@ def test_a_rehearsal_is_seeded_and_its_fit_finds_the_true_totals():
     assert 0.001 < scipy.stats.chi2.sf((z**2).sum(), len(z)) < 0.999
 
 
+def test_the_truth_of_a_dressed_gate_includes_its_paulis():
+    design = aces.make_design(aces.load_layout("line_3"), twirl="dressed")
+    chip = presets.typical(device_of(design.layout), 0)
+    run = sampling.rehearse(design, chip, schedule_run(equations_of(design), 10**6, 32, 0)[1])
+    true = truth.true_tables(chip, "dressed")["gates"].query("gate in ['CZ', 'IDLE']")
+    both = aces.fit(design, run.estimates).gates.merge(true, on=["gate", "qubits"])
+    z = (both.error_rate_x - both.error_rate_y) / both.std_error
+    assert len(z) == 5 and z.abs().max() < 4
+
+
 def test_willow_has_googles_published_figures():
     device = device_of(aces.load_layout("willow_105"))
     chip = presets.willow(device, 0)

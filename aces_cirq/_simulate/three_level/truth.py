@@ -30,13 +30,16 @@ class _Gate:
     leaking_qubit: str = ""
 
 
-def true_tables(chip: ThreeLevelChip) -> dict[str, pd.DataFrame]:
+def true_tables(chip: ThreeLevelChip, twirl: str = "merged") -> dict[str, pd.DataFrame]:
     """Returns the tables gates, causes, angles, readout and pulses, with no error bars or contexts.
 
     An error rate is the process infidelity of the gate, and a cause's rate that of the cause alone.
+    With a dressed twirl, two-qubit gates and idles include a moment of Paulis, to first order.
     """
     errors = _clifford_errors(chip)
-    gates = [*_one_qubit_gates(chip, errors), *_idles(chip), *_two_qubit_gates(chip)]
+    gates, others = [*_one_qubit_gates(chip, errors)], [*_idles(chip), *_two_qubit_gates(chip)]
+    paulis = {each.qubits: each for each in gates if each.gate == CLASSES[0]}
+    gates += [_dressed(each, paulis) for each in others] if twirl == "dressed" else others
     causes = [
         (each.gate, each.qubits, cause, rate, each.leaking_qubit * (cause == "leakage"))
         for each in gates
@@ -62,6 +65,16 @@ def true_tables(chip: ThreeLevelChip) -> dict[str, pd.DataFrame]:
         "readout": _readout(chip),
         "pulses": pd.DataFrame(pulses, columns=["qubits", "pulse", "error_rate"]),
     }
+
+
+def _dressed(gate: _Gate, paulis: dict[str, _Gate]) -> _Gate:
+    parts = [gate, *(paulis[qubit] for qubit in gate.qubits.split())]
+    relaxation = sum(part.causes["relaxation"] for part in parts)
+    return dataclasses.replace(
+        gate,
+        error_rate=sum(part.error_rate for part in parts),
+        causes=gate.causes | {"relaxation": relaxation},
+    )
 
 
 def _clifford_errors(chip: ThreeLevelChip) -> np.ndarray:
