@@ -1,8 +1,9 @@
 """Prints the table of docs/method.md on error bars under coherent error and leakage.
 
-    python benchmarks/error_bars.py [RUNS [DESIGN ...]]
+    python benchmarks/error_bars.py [DESIGN ...]
 
-Each run is on a new three-level 2x2 chip, with its own angles.
+Each run is on a new three-level 2x2 chip, with its own angles. A cell has 100 runs, or 30 where a
+run has over 800 circuits.
 """
 
 from __future__ import annotations
@@ -35,7 +36,8 @@ def make(name: str, time_s: float | None = None) -> aces.Design:
     return aces.optimize_design(design, prior, objective=name, max_settings=100, seed=0)
 
 
-def cell(design: aces.Design, budget: dict[str, int], runs: int) -> str:
+def cell(design: aces.Design, budget: dict[str, int]) -> str:
+    runs = 30 if budget.get("twirls", 0) * len(design.settings) > 800 else 100
     tables, alarms = [], 0
     for seed in range(runs):
         device = transmons.willow_like(chip=seed, seed=seed)
@@ -47,7 +49,7 @@ def cell(design: aces.Design, budget: dict[str, int], runs: int) -> str:
     cz, rest = table.query("gate == 'CZ'"), table.query("gate != 'CZ'")
     miss = cz.error_rate / cz.true - 1
     figures = [miss.mean(), truth.rms(miss), *((x.z.abs() < 1.96).mean() for x in (cz, rest))]
-    return "{:+.1%} | {:.1%} | {:.0%} | {:.0%}".format(*figures) + f" | {alarms}"
+    return "{:+.1%} | {:.1%} | {:.0%} | {:.0%}".format(*figures) + f" | {alarms} of {runs}"
 
 
 def cells(name: str) -> Iterator[tuple[str, aces.Design, dict[str, int]]]:
@@ -61,7 +63,6 @@ def cells(name: str) -> Iterator[tuple[str, aces.Design, dict[str, int]]]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", aces.AcesWarning)
     print("| Design | Budget | CZ bias | CZ rms | CZ coverage | One-qubit coverage | Alarms |")
-    for name in sys.argv[2:] or ["timed", "default", "totals", "eigenvalues"]:
+    for name in sys.argv[1:] or ["timed", "default", "totals", "eigenvalues"]:
         for label, design, budget in cells(name):
-            figures = cell(design, budget, int(sys.argv[1]) if sys.argv[1:] else 100)
-            print(f"| {name} | {label} | {figures} |", flush=True)
+            print(f"| {name} | {label} | {cell(design, budget)} |", flush=True)
