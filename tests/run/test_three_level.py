@@ -233,7 +233,7 @@ def test_the_truth_of_a_dressed_gate_includes_its_paulis():
     true = truth.true_tables(chip, "dressed")["gates"].query("gate in ['CZ', 'IDLE']")
     both = aces.fit(design, run.estimates).gates.merge(true, on=["gate", "qubits"])
     z = (both.error_rate_x - both.error_rate_y) / both.std_error
-    assert len(z) == 5 and z.abs().max() < 4
+    assert list(both.gate) == ["CZ", "CZ"] and z.abs().max() < 4
 
 
 def test_willow_has_googles_published_figures():

@@ -34,12 +34,16 @@ def true_tables(chip: ThreeLevelChip, twirl: str = "merged") -> dict[str, pd.Dat
     """Returns the tables gates, causes, angles, readout and pulses, with no error bars or contexts.
 
     An error rate is the process infidelity of the gate, and a cause's rate that of the cause alone.
-    With a dressed twirl, two-qubit gates and idles include a moment of Paulis, to first order.
+    With a dressed twirl, a two-qubit gate includes a moment of Paulis, to first order. Idles are
+    then left out: the Paulis join some of them, and replace those in moments of one-qubit gates.
     """
     errors = _clifford_errors(chip)
-    gates, others = [*_one_qubit_gates(chip, errors)], [*_idles(chip), *_two_qubit_gates(chip)]
-    paulis = {each.qubits: each for each in gates if each.gate == CLASSES[0]}
-    gates += [_dressed(each, paulis) for each in others] if twirl == "dressed" else others
+    gates = list(_one_qubit_gates(chip, errors))
+    if twirl == "dressed":
+        paulis = {each.qubits: each for each in gates if each.gate == CLASSES[0]}
+        gates += [_dressed(each, paulis) for each in _two_qubit_gates(chip)]
+    else:
+        gates += [*_idles(chip), *_two_qubit_gates(chip)]
     causes = [
         (each.gate, each.qubits, cause, rate, each.leaking_qubit * (cause == "leakage"))
         for each in gates
