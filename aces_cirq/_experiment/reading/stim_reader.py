@@ -35,6 +35,7 @@ from aces_cirq._util.errors import DesignError, first_few
 
 _NOT_ON_QUBITS = ("QUBIT_COORDS", "MPAD")
 _HERALDS = ("HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1", "MPAD")
+_WAIT = re.compile(r"wait ?[-+.0-9]")
 _COMMENT_OR_TAG = re.compile(r"#[^\n]*|\[[^\]\n]*+\]?")
 _COMMENT_TAG_OR_BRACE = re.compile(_COMMENT_OR_TAG.pattern + "|[{}]")
 
@@ -227,9 +228,9 @@ class StimReader:
         data, step = gate_data(item.name), self._step
         if data.is_unitary and data.takes_pauli_targets:
             raise Refused(f"is not a native gate. Decompose it, or tag it {NOISELESS!r}")
-        if item.name == "I" and item.tag.startswith("wait"):
+        if item.name == "I" and _WAIT.match(item.tag):
             if (nanos := wait_in_tag(item.tag)) is None:
-                raise Refused("states no length. Write a wait as I[wait 400 ns]")
+                raise Refused("states no length in ns. Write a wait as I[wait 400 ns]")
             self._waits.append(checked_wait(nanos))
             return
         if data.is_unitary:
