@@ -16,6 +16,7 @@ from aces_cirq._model.error_map import physical_logs
 from aces_cirq._model.noise import Noise
 from aces_cirq._model.pauli_noise import PauliNoise, noise_of
 from aces_cirq._model.transfer import transfer
+from aces_cirq._pauli import algebra
 
 OBJECTIVES = ("eigenvalues", "totals")
 
@@ -73,10 +74,11 @@ class Objective:
         if self.name == "eigenvalues":
             return sparse.diags_array(merit.eigenvalue_slopes(equations, logs), format="csr")
         rates, slopes = merit.total_slopes(equations, logs)
-        # A reset shows only beside a readout, and its error is as good as the two together.
-        reset = channels.where(lambda kind: kind.is_reset)
-        rates[reset] = rates[channels.is_readout].mean()
-        wide = channels.where(lambda kind: kind.has_two_qubit_gate) | _of_windows(channels) & ~reset
+        if channels.is_irreversible.any():
+            reads = _reading_of_resets(channels)
+            rates = rates + reads @ logs
+            slopes = slopes + reads @ equations.parameters.basis[:, : slopes.shape[1]]
+        wide = channels.where(lambda kind: kind.has_two_qubit_gate) | _of_windows(channels)
         other = ~wide & (channels.is_gate | channels.is_readout)
         two_qubit_weight = two_qubit_weight or self._two_qubit_weight
         weight = two_qubit_weight * wide / max(wide.sum(), 1)
@@ -97,6 +99,28 @@ class Objective:
 def _of_windows(channels: Channels) -> np.ndarray:
     """Whether each channel is a measurement's, a reset's or a wait's, which err like pairs."""
     return channels.is_irreversible | (channels.window != "")
+
+
+def _reading_of_resets(channels: Channels) -> sparse.csr_array:
+    """Returns (channels, slots): for each reset, the flip of the measurement that reads it.
+
+    A reset shows only through a measurement, and detectors see the two together. That is the
+    qubit's measurement in mid-circuit, or else its readout.
+    """
+    slot = np.zeros(channels.circuits.num_qubits, int)
+    readout = np.flatnonzero(channels.is_readout)
+    for place in range(channels.qubits.shape[1]):
+        own = readout[channels.size[readout] > place]
+        code = algebra.Z * 4 ** (channels.size[own] - 1 - place)
+        slot[channels.qubits[own, place]] = channels.start[own] + code - 1
+    measured = np.flatnonzero(channels.where(lambda kind: kind.is_measurement))
+    code = algebra.MEASUREMENT_FLOWS.index("Z -> rec")
+    slot[channels.qubits[measured, 0]] = channels.start[measured] + code - 1
+    resets = np.flatnonzero(channels.where(lambda kind: kind.is_reset))
+    places = resets, slot[channels.qubits[resets, 0]]
+    return sparse.csr_array(
+        (np.full(len(resets), 0.5), places), (len(channels), channels.num_slots)
+    )
 
 
 def _hedged(channels: Channels, logs: np.ndarray) -> Noise:
