@@ -57,15 +57,23 @@ class Result(ResultData):
 
         `load_result` reads the directory again.
         """
-        from aces_cirq._display import worklist
+        from aces_cirq._display import budget, worklist
 
-        storage.save(self, directory, worklist.files(self))
+        storage.save(self, directory, worklist.files(self) | budget.files(self))
 
-    def to_html(self, path: str | os.PathLike[str]) -> None:
-        """Writes the report, one self-contained file."""
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        circuit: cirq.AbstractCircuit | stim.Circuit | None = None,
+    ) -> None:
+        """Writes the report, one self-contained file.
+
+        It shows the `budget` of `circuit`, or else of the one that the design was made for.
+        """
         from aces_cirq._display.page import write
 
-        write(self, path)
+        write(self, path, circuit)
 
     def to_cirq_noise_model(self, *, lopsided_readout: bool = True) -> cirq.NoiseModel:
         """Returns the learned noise for Cirq's simulators. Warns of what it cannot hold.

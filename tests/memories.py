@@ -1,6 +1,10 @@
 """Memory experiments with known noise, and their figures by Stim. Nothing here uses the package."""
 
+import functools
+
+import cirq
 import numpy as np
+import pymatching
 import stim
 
 
@@ -95,3 +99,63 @@ def sampled(noisy, shots, seed=0):
     """Returns how often each detector fires in Stim's sampler, and the standard error."""
     rate = noisy.compile_detector_sampler(seed=seed).sample(shots).mean(axis=0)
     return rate, np.sqrt(rate * (1 - rate) / shots)
+
+
+def logical_error(prior, events, flips):
+    """Returns how often a matching decoder with the noise of one circuit gets some shots wrong."""
+    model = prior.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+    return np.mean(matching.decode_batch(events, enable_correlations=True) != flips)
+
+
+def pair_memory(basis, rounds=3):
+    """Returns a memory of qubit 0 in the basis X or Z, which qubit 1 checks.
+
+    A one-qubit gate on both qubits stands between any two other moments, and can carry a twirl.
+    """
+    turn = "H 0 1" if basis == "X" else "I 0\nH 1"
+    lines = [f"R{basis} 0\nR 1"]
+    for k in range(rounds):
+        lines += [turn, "CZ 0 1", turn, "M 1\nDETECTOR rec[-1]" + " rec[-2]" * bool(k)]
+        lines += ["I 0 1", "R 1"]
+    return stim.Circuit("\nTICK\n".join([*lines, "I 0 1", f"M{basis} 0\nDETECTOR rec[-1] rec[-2]"]))
+
+
+def firing_on(sampler, basis, runs, repetitions, twirled=True, seed=0):
+    """Runs a `pair_memory`, each time with fresh Paulis in its one-qubit gates if it is `twirled`.
+
+    Returns how often each detector fires, and the standard error from the scatter of the runs.
+    """
+    rng, qubits, rates = np.random.default_rng(seed), cirq.LineQubit.range(2), []
+    # As in a design, the bases are set by one more moment of gates at each end.
+    rotation = "H 0\nI 1" if basis == "X" else "I 0 1"
+    body = str(pair_memory(basis)).split("TICK\n")[1:-1]
+    texts = [rotation, *body, rotation, "M 0\nDETECTOR rec[-1] rec[-2]"]
+    for _ in range(runs):
+        ideal, moments = stim.Circuit(), []
+        for text in texts:
+            moment, operations = stim.Circuit(text), []
+            for item in filter(lambda item: item.name != "DETECTOR", moment.copy()):
+                targets = [qubits[target.value] for target in item.targets_copy()]
+                if item.name not in "IH":
+                    gate = {"CZ": cirq.CZ, "R": cirq.R, "M": cirq.MeasurementGate(1, "m")}
+                    operations.append(gate[item.name](*targets))
+                    continue
+                for qubit in targets:
+                    pauli = "IXYZ"[rng.integers(4) * twirled]
+                    moment += stim.Circuit(f"{pauli} {qubit.x}")
+                    operations.append(_pulse(item.name, pauli)(qubit))
+            ideal += moment
+            moments.append(operations)
+        bits = sampler.run(cirq.Circuit.from_moments(*moments), repetitions=repetitions).records[
+            "m"
+        ]
+        converter = ideal.compile_m2d_converter()
+        rates.append(converter.convert(measurements=bits[..., 0], append_observables=False).mean(0))
+    return np.mean(rates, axis=0), np.std(rates, axis=0, ddof=1) / np.sqrt(runs)
+
+
+@functools.cache
+def _pulse(*names):
+    first, second = (cirq.unitary(getattr(cirq, name)) for name in names)
+    return cirq.PhasedXZGate.from_matrix(second @ first)

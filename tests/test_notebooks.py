@@ -22,10 +22,13 @@ assert (line.qubits, line.pauli) == ("q6_7 q6_8", "ZZ") and "CZ" in line.context
 assert abs(line.rate - 0.003) < 4 * line.std_error < 0.001
 assert found.correlations.qubits[0] == "q5_7 q6_7" and found.correlations.significant[0]
 """,
+    "03_surface_code": """
+error = scores.logical_error
+assert error.learned < 1.05 * error.true and error.uniform > 1.15 * error.true
+assert abs(forecast / error.learned - 1) < 0.15
+assert ((firing.firing_probability / firing.seen - 1) ** 2).mean() ** 0.5 < 0.03
+""",
 }
-
-# The only warnings that a notebook may show are those that its text explains.
-WARNINGS = {"03_surface_code": ["AcesWarning: The circuit measures or resets"]}
 
 
 def test_the_notebooks_are_found():
@@ -55,6 +58,4 @@ def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     # IPython prints the traceback of a display that fails, and goes on.
     assert not [output for output in outputs if output.output_type == "error"]
     printed = "".join(output.get("text", "") for output in outputs)
-    explained = WARNINGS.get(path.stem, [])
-    assert printed.count("Warning:") == len(explained), printed
-    assert all(warning in printed for warning in explained)
+    assert "Warning:" not in printed, printed

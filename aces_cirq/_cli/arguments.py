@@ -86,6 +86,7 @@ def parser() -> argparse.ArgumentParser:
 
     report = command("report", "write report.html again, and print the summary")
     report.add_argument("directory", metavar="DIR", help="a saved result")
+    report.add_argument("--circuit", metavar="FILE", help="show this memory experiment's budget")
 
     compare = command("compare", "list the gates that changed significantly")
     compare.add_argument("a", metavar="DIR_A", help="the earlier result, or a calibration's JSON")

@@ -132,8 +132,10 @@ def fit(options: argparse.Namespace) -> None:
 
 def report(options: argparse.Namespace) -> None:
     """Writes a saved result's report."""
+    from aces_cirq._cli import inputs
+
     result, file = aces.load_result(options.directory), Path(options.directory) / "report.html"
-    result.to_html(file)
+    result.to_html(file, circuit=inputs.circuit(options))
     print(f"{result!r}\n\nWrote {file}.")
 
 

@@ -24,11 +24,11 @@ def design(options: argparse.Namespace) -> aces.Design:
     if options.layout is None and options.circuit is None:
         raise DesignError("There is no LAYOUT. Name one, such as grid_4x4, or give --circuit FILE.")
     layout = None if options.layout is None else aces.load_layout(options.layout)
-    circuit = None if options.circuit is None else _circuit(options.circuit)
+    given = circuit(options)
     return aces.make_design(
-        layout or aces.Layout.from_circuit(circuit),  # type: ignore[arg-type]
+        layout or aces.Layout.from_circuit(given),  # type: ignore[arg-type]
         model=model(options) or aces.Model(),
-        circuit=circuit,
+        circuit=given,
         twirl=options.twirl,
         seed=options.seed or 0,
         **_given(max_depth=options.max_depth),
@@ -96,10 +96,13 @@ def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _circuit(path: str) -> cirq.AbstractCircuit | stim.Circuit:
+def circuit(options: argparse.Namespace) -> cirq.AbstractCircuit | stim.Circuit | None:
+    """Returns the circuit of --circuit, if that is given."""
+    if options.circuit is None:
+        return None
     from aces_cirq._experiment.reading.circuit_file import read_circuit
 
-    return read_circuit(path)
+    return read_circuit(options.circuit)
 
 
 def result_or_calibration(path: str) -> aces.Result | cirq_google.Calibration:

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from aces_cirq._data.provenance import MEASURED, SIMULATED
-from aces_cirq._display import page, worklist
+from aces_cirq._display import budget, page, worklist
 from aces_cirq._result import Result
 from aces_cirq._run.directory import is_run_directory
 from aces_cirq._tables import storage
@@ -63,5 +63,6 @@ def summary_speaks() -> Iterator[None]:
 
 
 def save(result: Result, out: Path) -> None:
-    """Writes the tables, the worklist and the report."""
-    storage.save(result, out, worklist.files(result) | {"report.html": page.render(result)})
+    """Writes the tables, the worklist, the budget and the report."""
+    derived = worklist.files(result) | budget.files(result)
+    storage.save(result, out, derived | {"report.html": page.render(result)})

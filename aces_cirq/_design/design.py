@@ -109,7 +109,7 @@ class Design(DesignHandle):
         """
         check_type("model", model, Model, "Write, for example, Model(tie=['paulis']).")
         group_indices(model, self._equations.device)
-        return Design(Equations(self._equations.experiment, model))
+        return Design(Equations(self._equations.experiment, model, self._equations.memory))
 
     @property
     def layout(self) -> Layout:

@@ -11,6 +11,7 @@ operations that `gate` indexes) and these arrays:
     setting_circuit, prepare, measure, fraction     as in `Settings`
     wait_ns                        each moment's wait, if any has one
     twirls, repetitions            the same, in a timed design alone
+    memory                         Stim's text of the circuit that it was made for, if any is kept
 
 Format 1 has no `timed`, and its `gate` indexes the start of the operation table. In place of the
 outputs and records it has each flow's input: row_circuit, row_weight, row_qubits and row_letters.
@@ -68,6 +69,7 @@ def design_to_bytes(equations: Equations) -> bytes:
         "operations": [circuits.device.operations[number].key for number in used.tolist()],
     }
     waits = np.array([moment.wait_ns for moment in circuits.moments], "<f8")
+    memory = np.frombuffer(equations.memory.encode(), np.uint8)
     own = {name: getattr(settings, name) for name in _BUDGET}
     return archive.to_bytes(
         {
@@ -86,6 +88,7 @@ def design_to_bytes(equations: Equations) -> bytes:
             "prepare": settings.prepare.astype("u1"),
             "measure": settings.measure.astype("u1"),
             "fraction": settings.fraction.astype("<f8"),
+            **({"memory": memory} if len(memory) else {}),
             **({"wait_ns": waits} if waits.any() else {}),
             **{name: array.astype("<i8") for name, array in own.items() if array is not None},
         }
@@ -110,7 +113,8 @@ def read_design(path: str | os.PathLike[str]) -> Equations:
         circuits = _circuits(header, arrays, str(path))
         flows = (_flows_from_inputs if header["format"] == 1 else _flows)(circuits, arrays)
         experiment = Experiment(circuits, flows, _settings(circuits, arrays))
-        return Equations(experiment, Model(**header["model"]))
+        memory = arrays["memory"].tobytes().decode() if "memory" in arrays else ""
+        return Equations(experiment, Model(**header["model"]), memory)
     except DataError:
         raise
     except archive.DAMAGE as error:

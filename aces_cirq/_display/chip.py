@@ -39,7 +39,10 @@ class Chip:
             self.xy = np.column_stack([_closed_up(x) for x in device.coordinates.T[::-1]]) * 1.0
         gaps = spatial.KDTree(self.xy).query(self.xy, k=2)[0][:, 1]
         self.pitch = float(gaps.min()) if count > 1 else 1.0
-        self.span = np.ptp(self.xy, axis=0) + 1.1 * self.pitch
+        # Where neighbours are diagonal, upright squares would overlap.
+        diagonal = np.isclose(self.pitch**2, 2)
+        self._tile = _SQUARE @ [(1, 1), (-1, 1)] if diagonal else self.pitch * _SQUARE
+        self.span = np.ptp(self.xy, axis=0) + (2.1 if diagonal else 1.1 * self.pitch)
 
     @property
     def figure_size(self) -> tuple[float, float]:
@@ -56,7 +59,7 @@ class Chip:
 
     def squares(self, qubits: np.ndarray) -> list[np.ndarray]:
         """Returns the outline of each qubit's tile."""
-        return list(self.xy[qubits, None] + self.pitch * _SQUARE)
+        return list(self.xy[qubits, None] + self._tile)
 
     def links(self, pairs: np.ndarray, half: bool = False) -> tuple[list[np.ndarray], np.ndarray]:
         """Returns the outline of each coupler, or of its first half, and the place of its label."""

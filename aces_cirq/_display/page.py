@@ -15,6 +15,7 @@ from aces_cirq import __version__
 from aces_cirq._display import (
     advice,
     breakdown,
+    budget,
     formatting,
     page_tables,
     summary,
@@ -26,14 +27,14 @@ from aces_cirq._experiment.circuits import UNTWIRLED
 from aces_cirq._fit.thresholds import FALSE_ALARM, FALSE_DISCOVERY
 from aces_cirq._model import channel_types
 from aces_cirq._model.equations import equations_of
-from aces_cirq._tables.result_data import ResultData
+from aces_cirq._tables.result_data import ResultData, channels_of
 from aces_cirq._util.atomic import write_atomically
 from aces_cirq._util.errors import DataError, count, first_few
 
 _MOST_FINDINGS = 10
 
 
-def write(result: ResultData, path: str | os.PathLike[str]) -> None:
+def write(result: ResultData, path: str | os.PathLike[str], circuit: object = None) -> None:
     """Writes the report whole or not at all.
 
     Raises:
@@ -41,17 +42,20 @@ def write(result: ResultData, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(path, str | os.PathLike) or not Path(path).name or os.path.isdir(path):
         raise DataError(f"{path!r} is not a file's path. Give one such as 'results/report.html'.")
-    write_atomically(path, render(result))
+    write_atomically(path, render(result, circuit))
 
 
-def render(result: ResultData) -> str:
-    """Returns the report: one page that needs no other file and no network."""
+def render(result: ResultData, circuit: object = None) -> str:
+    """Returns the report: one page that needs no other file and no network.
+
+    Its budget is that of `circuit`, or else of the design's own.
+    """
     from aces_cirq._display import page_pictures  # A notebook's view needs no Matplotlib.
 
     gates = advice.ranked(result)
     facts = _facts(result, gates, two_qubit=5, others=2)
     return _template("report.html").render(
-        facts,
+        facts | _budget(result, circuit),
         maps=list(page_pictures.error_maps(result, gates)),
         cause_maps=list(page_pictures.cause_maps(result)),
         cause_bars=list(page_pictures.cause_bars(result)),
@@ -116,6 +120,19 @@ def _facts(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int)
         "num_with_contexts": len(result.context_dependence),
         "diagnostics": result.diagnostics,
         "ideal_prep": result.metadata.get("prep") == "ideal",
+    }
+
+
+def _budget(result: ResultData, circuit: object) -> dict[str, Any]:
+    found = budget.budget_of(result, circuit)
+    is_cycle = channels_of(result).is_irreversible.any() and result.design.twirl != UNTWIRLED
+    return {
+        "has_budget": len(found.table) or found.notes or is_cycle,
+        "has_reset": channels_of(result).where(lambda kind: kind.is_reset).any(),
+        "circuit": circuit,
+        "budget": found,
+        "budget_kinds": list(found.by_kind(result).itertuples()) if len(found.table) else [],
+        "budget_largest": list(found.largest(result).itertuples()) if len(found.table) else [],
     }
 
 

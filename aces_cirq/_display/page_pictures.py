@@ -55,7 +55,7 @@ def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Picture]:
     captions = {
         **{name: f"The total error of each {name}." for name in formatting.two_qubit_gates(result)},
         channel_types.ONE_QUBIT: "The mean error of each qubit's one-qubit gates.",
-        "IDLE": "The error of each qubit while it waits for the others' gates.",
+        "IDLE": "The error of each qubit while it waits for the others.",
         "MCM": "The chance that a measurement in mid-circuit flips its record or its qubit.",
         "R": "The chance that a reset leaves each qubit in 1.",
         channel_types.MEASURE: "The chance that readout flips each qubit's bit.",

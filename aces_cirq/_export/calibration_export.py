@@ -80,6 +80,7 @@ def _losses(result: ResultData, left_out: list[str], symmetric: list[str]) -> It
         "the error bars of ISWAP": any(kind.name == "ISWAP" for kind in present),
         "single Pauli errors": "paulis" not in design.model.tie,
         "idle errors": any(kind.is_idle for kind in present),
+        "measurements and resets in mid-circuit": any(kind.is_irreversible for kind in present),
         "the differences between one-qubit gates": "gates" not in design.model.tie,
         "the differences between contexts": design.model.context != "gate",
         "the groups' correlated errors": any(kind.is_joint for kind in present),

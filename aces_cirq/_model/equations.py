@@ -16,10 +16,14 @@ from aces_cirq._util.errors import DesignError, first_few
 
 
 class Equations:
-    """One equation for each flow of an experiment, in the parameters of a model."""
+    """One equation for each flow of an experiment, in the parameters of a model.
 
-    def __init__(self, experiment: Experiment, model: Model) -> None:
-        self.experiment, self.model = experiment, model
+    `memory` is Stim's text of the circuit that the experiment was made for, if that has detectors.
+    No equation depends on it: the report shows its budget.
+    """
+
+    def __init__(self, experiment: Experiment, model: Model, memory: str = "") -> None:
+        self.experiment, self.model, self.memory = experiment, model, memory
         self.circuits, self.flows = experiment.circuits, experiment.flows
         self.device, self.channels = experiment.device, Channels(experiment.circuits, model)
 

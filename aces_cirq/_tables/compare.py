@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from aces_cirq._device.operations import IDENTITY
+from aces_cirq._experiment.windows import join_context, split_context
 from aces_cirq._fit.significance import discoveries
 from aces_cirq._model import calibration as metric
 from aces_cirq._model import channel_types
@@ -143,22 +144,27 @@ def _run_tables(a: ResultData, b: ResultData) -> tuple[pd.DataFrame, pd.DataFram
         label: theirs.get(moment, f"{label} of b")
         for moment, label in channels_of(b).layers.items()
     }
-    first = tables[0].assign(key=tables[0].context)
-    second = tables[1].assign(key=[renamed.get(text, text) for text in tables[1].context])
 
-    distinct = (table[_GATE].drop_duplicates() for table in (first, second))
-    shared = pd.MultiIndex.from_frame(pd.merge(*distinct))
-    matched = pd.MultiIndex.from_frame(first.merge(second, on=[*_GATE, "key"])[_GATE])
+    def keyed(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
+        parts = list(map(split_context, table.context))
+        keys = [join_context(window, names.get(rest, rest)) for window, rest in parts]
+        return table.assign(key=keys, window=[window for window, _ in parts])
+
+    # A qubit errs for as long as a window lasts, so no mean is taken across windows.
+    first, second, gate = keyed(tables[0], {}), keyed(tables[1], renamed), [*_GATE, "window"]
+    shared = pd.MultiIndex.from_frame(
+        pd.merge(*(t[gate].drop_duplicates() for t in (first, second)))
+    )
+    matched = pd.MultiIndex.from_frame(first.merge(second, on=[*gate, "key"])[gate])
 
     def with_means(table: pd.DataFrame) -> pd.DataFrame:
-        each = pd.MultiIndex.from_frame(table[_GATE])
+        each = pd.MultiIndex.from_frame(table[gate])
         apart = each.isin(shared) & ~each.isin(matched) & (table.gate != channel_types.CROSSTALK)
-        if not apart.any():
-            return table
-        means = totals.pooled(table[apart]).assign(
-            context=cause_changes.MEAN, key=cause_changes.MEAN, listed=True
-        )
-        return pd.concat([means, table[~apart]], ignore_index=True)
+        means = []
+        for window, rows in table[apart].groupby("window"):
+            context = join_context(window, cause_changes.MEAN)
+            means.append(totals.pooled(rows).assign(context=context, key=context, listed=True))
+        return pd.concat([*means, table[~apart]], ignore_index=True)
 
     return with_means(first), with_means(second)
 

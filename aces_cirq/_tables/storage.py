@@ -276,7 +276,8 @@ def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:
     layout = parse_layout(arrays["layout"].tobytes().decode(), str(path / _RECORD))
     if (layout, model) != (experiment.circuits.layout, equations.model):
         circuits = dataclasses.replace(experiment.circuits, layout=layout)
-        equations = Equations(Experiment(circuits, experiment.flows, experiment.settings), model)
+        experiment = Experiment(circuits, experiment.flows, experiment.settings)
+        equations = Equations(experiment, model, equations.memory)
     tables = {name: columns.empty(name) for name in columns.COLUMNS}  # Older results lack these.
     for name in filter(arrays.__contains__, saved_table.TABLES):
         tables[name] = saved_table.restore(name, path / f"{name}.csv", arrays)

@@ -102,7 +102,8 @@ def make_design(
         experiment = _favouring_support_changes(experiment)
     if max_depth == 1 and not (model.groups or model.crosstalk):
         experiment = _as_published(experiment)
-    return Design(Equations(with_angle_settings(experiment, model, max_depth), model))
+    experiment = with_angle_settings(experiment, model, max_depth)
+    return Design(Equations(experiment, model, "" if circuit is None else _kept(device, circuit)))
 
 
 def _favouring_support_changes(experiment: Experiment) -> Experiment:
@@ -136,6 +137,12 @@ def _as_published(experiment: Experiment) -> Experiment:
     prepare, measure = (np.where(idle, letter, b) for b in (settings.prepare, settings.measure))
     settings = dataclasses.replace(settings, prepare=prepare, measure=measure)
     return Experiment(circuits, experiment.flows, settings)
+
+
+def _kept(device: Device, circuit: cirq.AbstractCircuit | stim.Circuit) -> str:
+    from aces_cirq._experiment.reading.to_stim import memory_text
+
+    return memory_text(circuit, device)
 
 
 def _read(

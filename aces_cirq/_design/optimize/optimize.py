@@ -115,7 +115,8 @@ def optimize_design(
     if time_s is not None:
         longest = max(AsRun(plain).durations_ns.max(), MAX_DURATION_NS)
         limits = Limits(time_s, timing, max_settings - aside, max_depth, longest)
-        return Design(timed_design(minimised, core, others, limits, rng))
+        timed = timed_design(minimised, core, others, limits, rng)
+        return Design(Equations(timed.experiment, whole.model, whole.memory))
 
     spare = max_settings - needed
     with progress("Optimising", STEPS, "steps") as bar:
@@ -142,9 +143,8 @@ def optimize_design(
     usable = depth <= max_depth and count <= max_settings and not equations.rank_message
     if usable and minimised.value(equations) <= minimised.value(found):
         return design
-    return Design(
-        Equations(with_angle_settings(found.experiment, whole.model, max_depth), whole.model)
-    )
+    experiment = with_angle_settings(found.experiment, whole.model, max_depth)
+    return Design(Equations(experiment, whole.model, whole.memory))
 
 
 def _with_windows(

@@ -12,6 +12,7 @@ import stim
 import stimcirq
 
 from aces_cirq._device.device import Device
+from aces_cirq._device.layout_circuit import cirq_operations
 from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.reading.cirq_reader import CirqReader
 from aces_cirq._experiment.reading.cycle import on_whole_places
@@ -38,6 +39,19 @@ def as_stim(circuit: object, natives: Natives) -> stim.Circuit:
             f"circuit is a {type(circuit).__name__}. Give a cirq.Circuit or a stim.Circuit."
         )
     return circuit
+
+
+def memory_text(circuit: cirq.AbstractCircuit | stim.Circuit, device: Device) -> str:
+    """Returns Stim's text of a circuit, or "" if it has no detectors or Stim cannot hold it."""
+    if isinstance(circuit, cirq.AbstractCircuit):
+        operations = (each.untagged for each in cirq_operations(circuit.moments))
+        if not any(isinstance(each, stimcirq.DetAnnotation) for each in operations):
+            return ""
+    try:
+        converted = as_stim(without_opening_ticks(circuit), Natives(device))
+    except DesignError:
+        return ""
+    return str(converted) if converted.num_detectors else ""
 
 
 def without_opening_ticks(circuit: _Circuit) -> _Circuit:
