@@ -10,9 +10,10 @@ from scipy import sparse
 from aces_cirq._data.twirl_means import TwirlMeans
 from aces_cirq._fit import thresholds
 from aces_cirq._fit.causes.offsets import Offsets, fit_offsets
-from aces_cirq._fit.causes.outcomes import PULSE_GAPS, TIMING, read_outcomes
+from aces_cirq._fit.causes.outcomes import read_outcomes
 from aces_cirq._fit.causes.readout import spam_slopes
 from aces_cirq._fit.causes.regression import Coefficients
+from aces_cirq._fit.causes.regressors import PULSE_GAPS, TIMING
 from aces_cirq._fit.causes.sources import ONE_QUBIT_GATES, Sources
 from aces_cirq._fit.causes.within import regress_twirls
 from aces_cirq._fit.damping import Damping
@@ -95,7 +96,7 @@ def read_evidence(means: TwirlMeans | None, solution: Solution) -> Evidence | No
     gap[PULSE_GAPS], timing[TIMING] = 1 / 4, 1
     drift = found[: sources.count]
     gate_ns = means.experiment.device.durations_ns.one_qubit
-    offsets = fit_offsets(outcomes, sources.count, visibility, _expected_return(drift, gate_ns))
+    offsets = fit_offsets(outcomes, visibility, _expected_return(drift, gate_ns))
     return Evidence(sources, offsets, drift, found.each(gap), found.each(timing))
 
 

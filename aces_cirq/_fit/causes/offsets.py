@@ -37,9 +37,8 @@ class Offsets:
 class _Problem:
     """The offsets against each qubit's lopsidedness and leakage, at any rate of return."""
 
-    def __init__(self, outcomes: Outcomes, sources: int, visibility: np.ndarray) -> None:
+    def __init__(self, outcomes: Outcomes, visibility: np.ndarray) -> None:
         self._outcomes, self._visibility = outcomes, np.nan_to_num(visibility, nan=1)
-        self._at = [each.source == np.arange(sources)[:, None, None] for each in outcomes.courses]
         self._within = np.maximum(outcomes.twirls - 2.0, 0)
         self._scatter = Scatter.of(outcomes, outcomes.squares, self._within)
         self._leaked = np.zeros(outcomes.offset.shape)
@@ -47,9 +46,11 @@ class _Problem:
     def _met(self, return_per_ns: np.ndarray, power: int) -> np.ndarray:
         """Returns (settings, qubits, sources): the sum of survival times (-age)^power."""
         sums = []
-        for course, at in zip(self._outcomes.courses, self._at, strict=True):
+        for course in self._outcomes.courses:
             age = course.age_ns[:, None]
-            sums.append(np.einsum("smq,mq->qs", at, np.exp(-age * return_per_ns) * (-age) ** power))
+            sums.append(
+                np.einsum("smq,mq->qs", course.at, np.exp(-age * return_per_ns) * (-age) ** power)
+            )
         # A qubit that has leaked cannot do so again.
         scale = -self._visibility * special.exprel(-np.maximum(self._leaked, 0))
         return np.array(sums)[self._outcomes.course] * scale[..., None]
@@ -88,17 +89,15 @@ class _Problem:
         return np.maximum((squares / self._scatter.own).sum(axis=0) / np.maximum(total, 1), 1)
 
 
-def fit_offsets(
-    outcomes: Outcomes, sources: int, visibility: np.ndarray, expected_return: Answers
-) -> Offsets:
+def fit_offsets(outcomes: Outcomes, visibility: np.ndarray, expected_return: Answers) -> Offsets:
     """Fits each qubit's offsets.
 
     Circuits that are short beside T1 say little of the rate of return, and leaving it free would
     cost leakage most of its precision. So `expected_return` holds, unless the data reject it.
     """
-    problem, (n,) = _Problem(outcomes, sources, visibility), visibility.shape
+    problem, (n,) = _Problem(outcomes, visibility), visibility.shape
     rate, doubt = expected_return.value, expected_return.std_error
-    clear = -special.ndtri(thresholds.FALSE_ALARM / (n * sources))
+    clear = -special.ndtri(thresholds.FALSE_ALARM / (n * len(outcomes.courses[0].at)))
     chip_differs, differs = False, np.zeros(n, bool)
     for step in range(_STEPS):
         x = problem.columns(rate)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aces_cirq._data.shots import Twirls
 from aces_cirq._device.operations import SECOND
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._fit.causes.sources import gate_at_each_qubit
@@ -36,14 +35,20 @@ class Paths:
     others: np.ndarray
     sign: np.ndarray
 
-    @property
+    @functools.cached_property
     def is_own_z(self) -> np.ndarray:
         """Whether the Pauli is Z on the measured qubit alone."""
         return (self.own == algebra.Z) & (self.others == 0)
 
     def measured_in(self, letters: np.ndarray) -> Paths:
         """Returns the (moments + 1, qubits) paths of one letter for each qubit."""
-        return Paths(*(a[:, letters - 1, np.arange(len(letters))] for a in vars(self).values()))
+        chosen = len(letters) * (letters.astype(int) - 1) + np.arange(len(letters))
+        return Paths(
+            *(
+                a.reshape(len(a), -1).take(chosen, axis=1)
+                for a in (self.own, self.other, self.others, self.sign)
+            )
+        )
 
     def ideal(self, prepared: np.ndarray) -> np.ndarray:
         """Returns each of `measured_in`'s ideal outcomes: 1, -1, or 0 if random or not known."""
@@ -73,41 +78,52 @@ class Tracer:
 
     def paths(self, moments: Sequence[Moment], num_qubits: int) -> Paths:
         """Returns the paths through a circuit's moments."""
-        qubit = other = np.tile(np.arange(num_qubits, dtype=np.int32), (3, 1))
-        own = np.tile(np.arange(1, 4, dtype=np.uint8)[:, None], num_qubits)
-        others, negative = np.zeros_like(own), np.zeros(own.shape, bool)
-        steps = [(own, other, others, negative)]
+        states = [np.zeros((4, 3, num_qubits), np.int16)]
+        states[0][0] = np.arange(1, 4)[:, None]
+        # A loop meets the same moment with the same Paulis again and again, so each step is kept.
+        steps: dict[tuple[Moment, bytes], int] = {}
+        order = [0]
         for moment in reversed(moments):
-            image, negates = self._backwards(moment)
-            other = np.where(others == 0, moment.partner, other)
-            together = other == moment.partner
-            near, far = (qubit, 4 * own + others * together), (other, 4 * others * ~together)
-            first, second = image[near], image[far]
-            kept = together | ((first | second) & 3 == 0)
-            own, others = (first >> 2) * kept, np.where(together, first & 3, second >> 2) * kept
-            negative = negative ^ negates[near] ^ negates[far]
-            steps.append((own, other, others, negative))
-        own, other, others, negative = (np.stack(each[::-1]) for each in zip(*steps, strict=True))
-        return Paths(own, other, others, 1 - 2 * negative.astype(np.int8))
+            after = states[order[-1]]
+            if (key := (moment, after.tobytes())) not in steps:
+                steps[key] = len(states)
+                states.append(self._before(moment, *after))
+            order.append(steps[key])
+        own, other, others, negative = np.stack(states, axis=1)[:, order[::-1]]
+        return Paths(own, other, others, 1 - 2 * negative)
 
-    def z_signs(self, moments: Sequence[Moment], twirls: Twirls) -> np.ndarray:
-        """Returns (moments, qubits, twirls): -1 where the twirl has turned Z over after a moment.
+    def _before(
+        self,
+        moment: Moment,
+        own: np.ndarray,
+        other: np.ndarray,
+        others: np.ndarray,
+        negative: np.ndarray,
+    ) -> np.ndarray:
+        """Takes some paths from after a moment to before it."""
+        image, negates = self._backwards(moment)
+        other = np.where(others == 0, moment.partner, other)
+        together = other == moment.partner
+        near = 16 * np.arange(own.shape[1]) + 4 * own + others * together
+        far = 16 * other + 4 * others * ~together
+        first, second = image.take(near), image.take(far)
+        kept = together | ((first | second) & 3 == 0)
+        own, others = (first >> 2) * kept, np.where(together, first & 3, second >> 2) * kept
+        negative = negative ^ negates.take(near) ^ negates.take(far)
+        return np.array([own, other, others, negative], np.int16)
 
-        `moments` include the two rotations, as `AsRun.moments` gives them.
+    def carry(self, moments: Sequence[Moment], frames: np.ndarray) -> None:
+        """Turns (1 + moments, qubits, twirls) changes of a Pauli frame into the frame itself.
+
+        The first is the frame that enters, and each other one follows its moment.
         """
-        carriers = np.array([moment.carriers for moment in moments])
-        plain = np.array([moment.operation for moment in moments])[carriers]
-        # A gate differs from the plain one by the change that it makes to the Pauli frame.
-        frames = np.zeros((*carriers.shape, len(twirls)), np.uint8)
-        frames[carriers] = twirls.gates ^ plain[:, None]
-        for position, moment in enumerate(moments[1:]):
+        for position, moment in enumerate(moments):
             low, high = frames[position] & 1, frames[position] >> 1
             images = self._linear(moment)
             frames[position + 1] ^= low * images[0] ^ high * images[1]
             if moment.is_two_qubit or not moment.takes_time:
                 frames[position + 1] ^= low[moment.partner] * images[2]
                 frames[position + 1] ^= high[moment.partner] * images[3]
-        return 1 - 2 * ((frames ^ frames >> 1) & 1).view(np.int8)
 
 
 def _images(moment: Moment) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,9 @@ since they all last as long, and so is each of its two-qubit gates, in whatever 
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +28,27 @@ _Z_FIRST, _Z_SECOND = 4 * algebra.Z, algebra.Z
 def gate_at_each_qubit(moment: Moment) -> np.ndarray:
     """Returns each qubit's operation, with a two-qubit gate's at both of its qubits."""
     return np.where(moment.operation == SECOND, moment.operation[moment.partner], moment.operation)
+
+
+@dataclasses.dataclass(frozen=True)
+class Course:
+    """What the qubits go through in one circuit.
+
+    Errors act before their gates, so the last rotation is among the moments, and the first is not.
+
+    Attributes:
+        at: (sources, moments, qubits) whether a qubit meets that source of its own in a moment.
+        age_ns: the time from the end of each moment to the measurement.
+        partner: (moments, qubits) the other qubit of each one's gate, or itself.
+        in_cz: (moments, qubits) whether that is a two-qubit gate which keeps each qubit's Z.
+        has_pairs: whether the circuit has any two-qubit gate.
+    """
+
+    at: np.ndarray
+    age_ns: np.ndarray
+    partner: np.ndarray
+    in_cz: np.ndarray
+    has_pairs: bool
 
 
 class Sources:
@@ -57,7 +80,8 @@ class Sources:
         images[qubit[paired], self._number[paired]] = table[:, [_Z_FIRST, _Z_SECOND]]
         self.keeps_z = (images == [_Z_FIRST, _Z_SECOND]).all(axis=2)
         self.keeps_z_alone = np.isin(images, [_Z_FIRST, _Z_SECOND]).all(axis=2)
-        self.of = functools.cache(self._of)
+        self._of = functools.cache(self._look_up)
+        self._duration_ns = functools.cache(lambda moment: moment.duration_ns(circuits.device))
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -70,11 +94,23 @@ class Sources:
         unseen = moment.table.noiseless[gate] | bool(moment.window)
         return np.where(unseen, NONE, np.ravel_multi_index(parts, self._shape))
 
-    def _of(self, moment: Moment) -> np.ndarray:
+    def _look_up(self, moment: Moment) -> np.ndarray:
         """Returns each qubit's source in a moment as it runs, or `NONE`."""
         keys = self._keys(moment)
         place = np.minimum(np.searchsorted(self._known, keys), len(self._known) - 1)
         return np.where(self._known[place] == keys, self._number[place], NONE)
+
+    def course(self, moments: Sequence[Moment]) -> Course:
+        """Returns the course through some moments, as they run."""
+        source, times = (
+            np.array([*map(self._of, moments)]),
+            np.array([*map(self._duration_ns, moments)]),
+        )
+        place = np.arange(source.shape[1]), np.maximum(source, ONE_QUBIT_GATES)
+        at = source == np.arange(self.count)[:, None, None]
+        paired = self.is_pair[place]
+        in_cz = paired & self.keeps_z[place]
+        return Course(at, times.sum() - times.cumsum(), self.partner[place], in_cz, paired.any())
 
     def _as_run(self, moment: Moment) -> tuple[Moment, ...]:
         return moments_as_run(moment, self._circuits.twirl, self._circuits.device)

@@ -9,7 +9,7 @@ from aces_cirq._fit.causes.regression import Coefficients, Scatter, invert
 
 
 def regress_twirls(outcomes: Outcomes) -> Coefficients:
-    """Returns each qubit's coefficients of the regressors that `outcomes` lists."""
+    """Returns each qubit's coefficients of the `regressors`."""
     gram, products = outcomes.gram, outcomes.products
     freedom = np.maximum(outcomes.twirls - 2.0, 0)
     scatter = Scatter.of(outcomes, outcomes.squares, freedom)
