@@ -28,6 +28,7 @@ class Evidence:
 
     Attributes:
         sources: what each qubit goes through.
+        is_read: whether each qubit's readout is known. The twirls tell nothing of any other.
         offsets: readout's lopsidedness, and leakage.
         drift_to_zero: how far each source moves a qubit towards 0, by damping and by leakage.
         pulse_gap: how much more error each qubit's full pulse has than no pulse.
@@ -35,23 +36,17 @@ class Evidence:
     """
 
     sources: Sources
+    is_read: np.ndarray
     offsets: Offsets
     drift_to_zero: Coefficients
     pulse_gap: Answers
     timing: Answers
 
-    @property
-    def leak_drift(self) -> np.ndarray:
-        """Each source's drift to 0 for each unit of leakage, summed over its qubits.
-
-        The qubit that leaks does so from 1, which leaves more of 0. A two-qubit gate is taken to
-        leak from 11 to 02, so it also takes the partner from 1 to 0, which counts twice as much.
-        """
-        return 1 + 2 * self.sources.is_pair
-
     def damping(self) -> Damping | None:
         """Returns what the gauge must know of damping, or None if none of it was measured."""
-        leaked = np.nan_to_num(self.offsets.leakage.singly().value) * self.leak_drift
+        leaked = np.nan_to_num(self.offsets.leakage.singly().value) * leak_drift(
+            self.sources.is_pair
+        )
         drift = self.drift_to_zero.singly()
         value, error = drift.value - leaked, drift.std_error
         if (single := pool(value[:, ONE_QUBIT_GATES], error[:, ONE_QUBIT_GATES])) is None:
@@ -66,6 +61,15 @@ class Evidence:
         own = single.own_error * np.array([[1], [np.hypot(before, before_error) / unit]])
         shared = np.array([np.full(len(share), single.mean_error), before_error * share])
         return Damping(np.array([single.value, before * share]), own, shared)
+
+
+def leak_drift(is_pair: np.ndarray) -> np.ndarray:
+    """Returns a gate's drift to 0 for each unit of leakage, summed over its qubits.
+
+    The qubit that leaks does so from 1, which leaves more of 0. A two-qubit gate is taken to leak
+    from 11 to 02, so it also takes the partner from 1 to 0, which counts twice as much.
+    """
+    return 1 + 2 * is_pair
 
 
 def _damping_before(total: Pooled | None, timing: Answers, single: Pooled) -> tuple[float, float]:
@@ -97,7 +101,9 @@ def read_evidence(means: TwirlMeans | None, solution: Solution) -> Evidence | No
     drift = found[: sources.count]
     gate_ns = means.experiment.device.durations_ns.one_qubit
     offsets = fit_offsets(outcomes, visibility, _expected_return(drift, gate_ns))
-    return Evidence(sources, offsets, drift, found.each(gap), found.each(timing))
+    return Evidence(
+        sources, ~np.isnan(visibility), offsets, drift, found.each(gap), found.each(timing)
+    )
 
 
 def _visibility(slopes: sparse.csr_array, solution: Solution) -> np.ndarray:

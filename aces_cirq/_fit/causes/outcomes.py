@@ -99,9 +99,10 @@ def _split(
     gram, products = np.zeros((len(ideal), count, count), np.float32), np.zeros((len(ideal), count))
     if signs is not None:
         x = regressors.slopes(course, paths, signs, ideal, kept, visibility)
-        for part in (np.ones_like(flip), flip):
-            x -= (x @ part[..., None]) * (part[:, None] / len(seen.twirls))
-        gram, products = x @ x.transpose(0, 2, 1), (x @ (rest * flip)[..., None])[..., 0]
+        taken = np.stack([np.ones_like(flip), flip], axis=1)  # By the eigenvalue and the offset.
+        x -= x @ taken.transpose(0, 2, 1) @ (taken / len(seen.twirls))
+        gram = x @ x.transpose(0, 2, 1).copy()
+        products = (x @ (rest * flip).astype(np.float32)[..., None])[..., 0]
     return (
         np.where(visible & (flip.sum(axis=1) == 0), len(seen.twirls), 0),
         offset,

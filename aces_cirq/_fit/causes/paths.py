@@ -78,7 +78,7 @@ class Tracer:
 
     def paths(self, moments: Sequence[Moment], num_qubits: int) -> Paths:
         """Returns the paths through a circuit's moments."""
-        states = [np.zeros((4, 3, num_qubits), np.int16)]
+        states = [np.zeros((4, 3, num_qubits), np.int32)]
         states[0][0] = np.arange(1, 4)[:, None]
         # A loop meets the same moment with the same Paulis again and again, so each step is kept.
         steps: dict[tuple[Moment, bytes], int] = {}
@@ -110,7 +110,7 @@ class Tracer:
         kept = together | ((first | second) & 3 == 0)
         own, others = (first >> 2) * kept, np.where(together, first & 3, second >> 2) * kept
         negative = negative ^ negates.take(near) ^ negates.take(far)
-        return np.array([own, other, others, negative], np.int16)
+        return np.array([own, other, others, negative], np.int32)
 
     def carry(self, moments: Sequence[Moment], frames: np.ndarray) -> None:
         """Turns (1 + moments, qubits, twirls) changes of a Pauli frame into the frame itself.

@@ -8,7 +8,7 @@ from scipy import sparse, special
 
 from aces_cirq._fit.causes import columns
 from aces_cirq._fit.causes.claims import claimed
-from aces_cirq._fit.causes.evidence import Evidence
+from aces_cirq._fit.causes.evidence import Evidence, leak_drift
 from aces_cirq._fit.causes.regression import Coefficients
 from aces_cirq._fit.queries import Answers
 from aces_cirq._fit.significance import alarms
@@ -19,6 +19,7 @@ CAUSES = ("coherent", "leakage", "relaxation", "other")
 _NO_ANGLES = "This needs the settings of Model(coherent=True)."
 _OPEN_ANGLES = "The angles of this gate were not measured."
 _WINDOW = "This is only measured in circuits of gates alone."
+_UNREAD = "The data do not determine the readout of one of its qubits."
 _OPEN_LEAKAGE = "The circuits do not part this gate's leakage from readout or from other gates'."
 _OPEN_DAMPING = "This needs four twirls or more, and circuits that part this gate from the others."
 _TURNS_Z = "This gate does not keep a qubit in 0 or 1, so its damping does not show."
@@ -35,27 +36,30 @@ def causes_table(
     sources, leaks = evidence.sources, evidence.offsets.leakage
     holds = sources.in_channels(channels)
     leakage, drift = leaks.ask(holds), evidence.drift_to_zero.ask(holds / 2)
-    leak_drift = holds @ sparse.diags_array(evidence.leak_drift.ravel() / 2, format="csr")
-    mimicked, turns_z = leaks.ask(leak_drift), holds @ (~sources.keeps_z_alone).ravel() > 0
+    mimicry = leak_drift(channels.where(lambda kind: kind.has_two_qubit_gate)) / 2
     relaxation = Answers(
-        drift.value - mimicked.value, np.hypot(drift.std_error, mimicked.std_error)
+        drift.value - mimicry * leakage.value,
+        np.hypot(drift.std_error, mimicry * leakage.std_error),
     )
+    turns_z = holds @ (~sources.keeps_z_alone).ravel() > 0
     reads_zero = alarms(special.ndtr(leakage.value / leakage.std_error))
     leakage, relaxation = _without(leakage, reads_zero), _without(relaxation, turns_z | reads_zero)
     parts = [coherent, leakage, relaxation]
     # What leakage adds to its own row it takes from relaxation's, so their errors partly cancel.
-    together = np.hypot(drift.std_error, leaks.ask(holds - leak_drift).std_error)
+    together = np.hypot(drift.std_error, (1 - mimicry) * leakage.std_error)
     together = np.where(np.isnan(relaxation.value), leakage.std_error, together)
     variance = total.std_error**2 + np.nansum([parts[0].std_error ** 2, together**2], axis=0)
     parts.append(Answers(total.value - np.nansum([p.value for p in parts], axis=0), variance**0.5))
 
-    unseen = np.diff(holds.indptr) == 0
+    unread = holds @ np.repeat(~evidence.is_read, sources.count) > 0
+    unseen = {_WINDOW: np.diff(holds.indptr) == 0, _UNREAD: unread}
     shared = np.full(len(channels), channels.model.context != "gate")
     open_leakage, open_damping = np.isnan(leakage.value), np.isnan(drift.value)
     notes = [
         {_OPEN_ANGLES if channels.model.coherent else _NO_ANGLES: np.isnan(parts[0].value)},
-        {_WINDOW: unseen, _READS_ZERO: reads_zero, _OPEN_LEAKAGE: open_leakage, _CONTEXTS: shared},
-        {_WINDOW: unseen, _TURNS_Z: turns_z, _OPEN_DAMPING: open_damping}
+        unseen | {_READS_ZERO: reads_zero, _OPEN_LEAKAGE: open_leakage, _CONTEXTS: shared},
+        unseen
+        | {_TURNS_Z: turns_z, _OPEN_DAMPING: open_damping}
         | {_NO_LEAKAGE: np.isnan(relaxation.value), _CONTEXTS: shared},
         {_NO_TOTAL: np.isnan(total.value)},
     ]
