@@ -76,7 +76,11 @@ def test_every_cause_is_found_on_a_chip_with_all_faults_at_once():
 
     leaking = result.causes.query("leaking_qubit != ''")
     named = {(frozenset(row.qubits.split()), row.leaking_qubit) for row in leaking.itertuples()}
-    assert named == {(frozenset(map(truth.label, k)), truth.label(k[1])) for k in device.leakage}
+    true = {
+        (frozenset(map(truth.label, k)), truth.label(k[1])): x for k, x in device.leakage.items()
+    }
+    clear = {key for key, rate in true.items() if rate > 6 * leaks.std_error.median()}
+    assert set() < clear <= named <= set(true)
     sums = result.causes.groupby(["gate", "qubits"], sort=False).rate.sum()
     np.testing.assert_allclose(sums, result.gates.error_rate[: len(sums)], atol=1e-12)
     assert (result.causes.rate.isna() == (result.causes.note != "")).all()

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from aces_cirq._fit.significance import discoveries
+from aces_cirq._fit import thresholds
 
 
 def claimed(causes: pd.DataFrame) -> np.ndarray:
     """Returns whether each row of a whole `causes` table shows that its cause is there.
 
-    The rows are tested together, so a larger chip needs clearer evidence. "other" is no claim.
+    The level is for all rows together, so a larger chip needs clearer evidence.
     """
-    z_scores = (causes.rate / causes.std_error.where(causes.std_error > 0)).to_numpy(float)
-    return discoveries(np.where(causes.cause == "other", np.nan, special.ndtr(-z_scores)))
+    tested = (causes.cause != "other") & (causes.std_error > 0)
+    level = thresholds.FALSE_DISCOVERY / max(tested.sum(), 1)
+    return (tested & (causes.rate > -special.ndtri(level) * causes.std_error)).to_numpy()
