@@ -33,8 +33,9 @@ _DEPTH = 32
 
 # Each entry gives the bases that a pair's two qubits are prepared in, and then measured in. A lone
 # qubit takes one of the two parts. The entries with equal bases measure how far the signal decays.
+# Those for diagonal gates favour the phase. The others see each of 15 Paulis three or four times.
 _DIAGONAL_PAIRS = "XZ>YX YZ>XX ZX>XY ZY>XX XZ>YZ ZY>ZX XY>XY YX>YX"
-_OTHER_PAIRS = "XZ>YX YZ>XX ZX>XY ZY>XX XZ>YZ ZY>ZX XY>XY YX>YX XX>ZY YY>XZ ZZ>ZZ ZZ>YY"
+_OTHER_PAIRS = "XX>YY XX>YZ XX>ZY XX>ZZ XY>YZ XZ>ZY YX>ZY YY>ZZ ZX>YZ XY>XY YX>YX ZZ>ZZ"
 _IDLES = "XY>YX YX>XY XY>YX XY>XY"
 _PULSES = "XY>YX YX>XY ZY>YZ YZ>ZY ZX>XZ XZ>ZX XZ>XZ ZY>ZY"
 

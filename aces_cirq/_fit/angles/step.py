@@ -28,7 +28,8 @@ class Step:
 
     Attributes:
         change: (sites, unknowns) the step.
-        moved: the root mean square by which it moves each site's parities.
+        signal: the chi-squared that the prediction explains on each site's fainter qubit.
+        moved: how far the step moves each site's parities, as a share of that qubit's signal.
     """
 
     def __init__(
@@ -52,7 +53,15 @@ class Step:
         each = (self._left**2).sum(axis=1) * count / self._freedom[:, None] - self._shot_noise
         self._scatter = np.maximum(np.average(each, 1, self._weights**2), 0)
         self._solve(to_prior)
-        self.moved = np.sqrt(((self._targets - self._left) ** 2).sum(axis=(1, 2)) / misses[0].size)
+
+        predicted, read = (
+            each[:2] - each[:2].mean(axis=2, keepdims=True, dtype=float)
+            for each in (prediction.means, trials.means)
+        )
+        power = np.maximum((predicted**2 * self._weights).sum(axis=2), _TINY)
+        self.signal = ((predicted * read * self._weights).sum(axis=2) ** 2 / power).min(axis=0)
+        moves = ((self._targets - self._left) ** 2).sum(axis=1) / parities
+        self.moved = np.sqrt((moves * self._weights).sum(axis=1) / power.min(axis=0))
 
     def _solve(self, to_prior: np.ndarray) -> None:
         self._weights = 1 / (self._shot_noise + self._scatter[:, None])

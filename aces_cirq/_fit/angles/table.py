@@ -12,17 +12,19 @@ from aces_cirq._design.generate.angles import angle_settings
 from aces_cirq._device.operations import CLIFFORDS
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._fit.angles import rotations, thresholds
-from aces_cirq._fit.angles.layers import Found, Layers, Place, context_of, sites_of
+from aces_cirq._fit.angles.found import (
+    NO_RAW_SHOTS,
+    NO_SETTINGS,
+    NOT_REPEATED,
+    NOT_STILL,
+    TOO_WIDE,
+    Found,
+)
+from aces_cirq._fit.angles.layers import Layers, Place, context_of, sites_of
 from aces_cirq._fit.causes import columns
 from aces_cirq._fit.queries import Answers, FittedNoise
 from aces_cirq._model.channel_types import CROSSTALK, ONE_QUBIT, ChannelType
 from aces_cirq._model.channels import Channels
-
-_NO_SETTINGS = "the run has no settings for angles: design it with Model(coherent=True)"
-_NO_RAW_SHOTS = "estimates hold no angles: fit a run's raw shots, as in fit(design, load_run(DIR))"
-_NOT_REPEATED = "the design does not repeat its moment"
-_NOT_STILL = "ZZ is not one angle beside a gate that changes Z"
-_TOO_WIDE = "too few shots, or too little signal left, to tell it to a tenth of a radian"
 
 
 def angles(fitted: FittedNoise, means: TwirlMeans | None) -> tuple[pd.DataFrame, Answers]:
@@ -32,14 +34,14 @@ def angles(fitted: FittedNoise, means: TwirlMeans | None) -> tuple[pd.DataFrame,
     if not (has_settings or channels.model.coherent):
         return columns.empty("angles"), Answers(*np.full((2, len(channels)), np.nan))
     found = Layers(fitted, means).found if has_settings and means is not None else {}
-    reason = _NO_SETTINGS if not has_settings else _NO_RAW_SHOTS if means is None else ""
+    reason = NO_SETTINGS if not has_settings else NO_RAW_SHOTS if means is None else ""
     rows, labels = [], experiment.device.labels
     for place, (names, otherwise) in _places(experiment, channels).items():
         own = found.get(place) or Found.nothing(len(names), reason or otherwise)
         head = place.gate, " ".join(labels[q] for q in place.qubits), place.context
         errors = np.sqrt(own.covariance.diagonal()).tolist()
         for name, value, error in zip(names, own.value.tolist(), errors, strict=False):
-            note = own.note or _TOO_WIDE * (not error <= thresholds.WIDEST_ANGLE)
+            note = own.note or TOO_WIDE * (not error <= thresholds.WIDEST_ANGLE)
             rows.append((*head, name, *((np.nan, np.nan) if note else (value, error)), note))
     table = columns.typed("angles", pd.DataFrame(rows, columns=list(columns.COLUMNS["angles"])))
     return table, _coherent_rates(channels, found)
@@ -52,16 +54,16 @@ def _places(experiment: Experiment, channels: Channels) -> dict[Place, tuple[tup
         for operation, sites in sites_of(moment):
             names, context = rotations.angles_of(operation).names, context_of(moment, channels)
             for site in sites.tolist():
-                places[Place(operation.name, tuple(site), context)] = names, _NOT_REPEATED
+                places[Place(operation.name, tuple(site), context)] = names, NOT_REPEATED
     places = dict(sorted(places.items(), key=lambda item: (-len(item[0].qubits), *item[0][:2])))
     for qubit in range(circuits.num_qubits):
-        places[Place(ONE_QUBIT, (qubit,), "")] = rotations.PULSE_ANGLES[:3], _NOT_REPEATED
+        places[Place(ONE_QUBIT, (qubit,), "")] = rotations.PULSE_ANGLES[:3], NOT_REPEATED
     repeated = np.unique(experiment.settings.circuit[angle_settings(experiment)])
     contexts = {channels.layers.get(circuits.moments_of(k)[0].layer_key) for k in repeated}
     for channel in np.flatnonzero(channels.is_crosstalk):
         if channels.context[channel] in contexts:
             coupler = tuple(channels.qubits[channel, :2].tolist())
-            places[Place(CROSSTALK, coupler, channels.context[channel])] = ("phase",), _NOT_STILL
+            places[Place(CROSSTALK, coupler, channels.context[channel])] = ("phase",), NOT_STILL
     return places
 
 
@@ -109,9 +111,9 @@ def _quadratic(form: np.ndarray, value: np.ndarray, covariance: np.ndarray) -> n
     """Returns a quadratic form of each row, less what noise adds to it, and its variance."""
     slope, noise = value @ form, form @ covariance
     rate = (slope * value).sum(axis=1) - np.einsum("saa->s", noise)
-    at_zero = 2 * np.einsum("sab,sba->s", noise, noise)
-    variance = np.maximum(
-        4 * np.einsum("sa,sab,sb->s", slope, covariance, slope) - at_zero, at_zero
-    )
+    # Angles that come out too small also make the first term too small. With a third of the second,
+    # as in the plain formula, 95% intervals would cover as little as 88%.
+    variance = 4 * np.einsum("sa,sab,sb->s", slope, covariance, slope)
+    variance += 6 * np.einsum("sab,sba->s", noise, noise)
     narrow = np.einsum("saa->sa", covariance).max(axis=1) <= thresholds.WIDEST_ANGLE**2
     return np.where(narrow, [rate, variance], np.nan)

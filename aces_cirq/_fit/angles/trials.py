@@ -14,6 +14,7 @@ from aces_cirq._data.twirl_means import SettingMeans
 from aces_cirq._design.generate.angles import keeps_z
 from aces_cirq._device.device import Device
 from aces_cirq._experiment.as_run import AsRun
+from aces_cirq._experiment.moments import Moment
 from aces_cirq._fit.angles.rotations import ideal_pulses
 
 
@@ -61,12 +62,7 @@ class RepeatedLayer:
         as_run: the experiment's.
         settings: those of the circuit that have shots.
         z_decays: (2, qubits) -log of what preparation, and then the whole circuit, leave of Z.
-            Without them, crosstalk is left out.
-
-    Attributes:
-        moment: the layer.
-        far_ends: (qubits, couplers) each qubit's neighbours over those undriven couplers whose ZZ
-            phase can be measured, padded with -1.
+            They are needed only for crosstalk.
     """
 
     def __init__(
@@ -74,49 +70,47 @@ class RepeatedLayer:
     ) -> None:
         experiment, self._device = as_run.experiment, as_run.experiment.device
         circuit = experiment.settings.circuit[settings[0].setting]
-        self.moment = experiment.circuits.moments_of(circuit)[0]
+        pulsed = experiment.circuits.moments_of(circuit)[0].carriers
         carriers = np.array([moment.carriers for moment in as_run.moments(settings[0].setting)])
         rows = np.cumsum(carriers).reshape(carriers.shape) - 1
-        steps = np.flatnonzero(carriers[:, ~self.moment.carriers].all(axis=1))
-        # Beside the layer's two-qubit gates, a qubit with gates of its own is no site.
+        steps = np.flatnonzero(carriers[:, ~pulsed].all(axis=1))
+        # A qubit with a gate of its own in a two-qubit layer is no site, so its rows go unused.
         self._gates = np.hstack([each.twirls.gates for each in settings])[rows[steps]]
         self._has_layer = np.diff(steps, prepend=-1) > 1
-        if self.moment.carriers.all():
+        if pulsed.all():
             self._has_layer[1:] = True
         self._qubits = np.hstack([each.qubits for each in settings])
         self._couplers = np.hstack([each.couplers for each in settings])
         counts = [len(each.twirls) for each in settings]
         self._repetitions = np.repeat([each.repetitions for each in settings], counts)
         self._twirl = np.concatenate([np.arange(count) for count in counts])
-        self.far_ends = np.zeros((self._device.num_qubits, 0), int)
         self._mean_z = np.zeros(self._gates.shape, np.float32)
         if z_decays is not None:
             self._follow_z(z_decays)
 
     def _follow_z(self, z_decays: np.ndarray) -> None:
-        """Finds each qubit's mean Z at the start of every step, where the layer leaves Z alone."""
-        moment, (a, b) = self.moment, self._device.couplers.T
-        still = (keeps_z(moment) & ~moment.carriers) | moment.carriers.all()
-        measurable = still[a] & still[b] & (moment.partner[a] != b)
-        self.far_ends = _far_ends(self._device, self._device.couplers[measurable])
+        """Finds each qubit's mean Z at the start of every step, if the layer leaves Z alone."""
         kept = ideal_pulses(self._device.operations)[:, 3, 3].astype(np.float32)
         elapsed = np.cumsum(self._has_layer) - 0.5
         decay = z_decays[0] + np.outer(elapsed / self._has_layer.sum(), z_decays[1])
         self._mean_z[1:] = np.cumprod(kept[self._gates[:-1]], axis=0) * np.exp(-decay[1:, :, None])
 
-    def trials(self, sites: np.ndarray) -> Trials:
-        """Returns the trials of (sites, qubits)."""
+    def trials(self, sites: np.ndarray, far: np.ndarray) -> Trials:
+        """Returns the trials of (sites, qubits), given the `far_ends` of each of those qubits."""
         means = self._qubits[sites.T[::-1]]
         if sites.shape[1] == 2:
             digits = [self._device.num_qubits, 1]
             coupler = np.searchsorted(self._device.couplers @ digits, np.sort(sites) @ digits)
             means = np.concatenate([means, self._couplers[None, coupler]])
-        far = self.far_ends[sites].transpose(1, 2, 0)
+        far = far.transpose(1, 2, 0)
         gates, neighbours = self._gates[:, sites.T], self._mean_z[:, far] * (far >= 0)[..., None]
         return Trials(gates, means, neighbours, self._repetitions, self._twirl, self._has_layer)
 
 
-def _far_ends(device: Device, couplers: np.ndarray) -> np.ndarray:
+def far_ends(device: Device, moment: Moment) -> np.ndarray:
+    """Returns (qubits, couplers): each qubit's neighbours whose ZZ phase can be measured, or -1."""
+    still, (a, b) = (keeps_z(moment) & ~moment.carriers) | moment.carriers.all(), device.couplers.T
+    couplers = device.couplers[still[a] & still[b] & (moment.partner[a] != b)]
     near, far = np.unique(np.vstack([couplers, couplers[:, ::-1]]), axis=0).T
     place = np.arange(len(near)) - np.searchsorted(near, near)
     ends = np.full((device.num_qubits, place.max(initial=-1) + 1), -1)
