@@ -7,6 +7,7 @@ value must break. Data are made once, and only the fit is run again.
 import functools
 import warnings
 
+import angle_checks
 import benchmarking
 import cirq
 import memories
@@ -424,6 +425,7 @@ def error_bars_allow_for_detectors_that_fire_together():
 
 
 PINS = {
+    **angle_checks.PINS,
     "LEAST_SCATTER_FREEDOM": {0.01: two_twirls_give_honest_error_bars_of_leakage},
     "USUAL_RETURN_PER_NS": {0.01: leakage_is_found_to_a_tenth},
     "SIGNAL": {
@@ -512,6 +514,7 @@ PINS = {
 }
 
 CRASHES = {
+    ("LEAST_CHANCE", 0): RuntimeWarning,
     ("PSEUDO_FLIPS", 0): (RuntimeError, RuntimeWarning),
     ("LEAST_WIDTH", 0): RuntimeWarning,
     ("PRIOR_WEIGHT", 0): RuntimeError,

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aces_cirq._fit.angles import found, thresholds
+from aces_cirq._fit import thresholds
+from aces_cirq._fit.angles import found
 from aces_cirq._fit.angles.found import Found
 from aces_cirq._fit.angles.prediction import Prediction
 from aces_cirq._fit.angles.site_model import SiteModel

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aces_cirq._device.operations import Operation, OperationTable
-from aces_cirq._fit.angles import rotations, thresholds
+from aces_cirq._fit import thresholds
+from aces_cirq._fit.angles import rotations
 from aces_cirq._pauli import algebra
 
 _LEAST_LOG = -0.1  # A wild step must not make the state grow without bound.

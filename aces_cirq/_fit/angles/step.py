@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from aces_cirq._fit.angles import thresholds
+from aces_cirq._fit import thresholds
 from aces_cirq._fit.angles.prediction import Prediction
 from aces_cirq._fit.angles.trials import Trials
 

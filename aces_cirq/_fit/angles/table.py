@@ -11,7 +11,8 @@ from aces_cirq._data.twirl_means import TwirlMeans
 from aces_cirq._design.generate.angles import angle_settings
 from aces_cirq._device.operations import CLIFFORDS
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._fit.angles import rotations, thresholds
+from aces_cirq._fit import thresholds
+from aces_cirq._fit.angles import rotations
 from aces_cirq._fit.angles.found import (
     NO_RAW_SHOTS,
     NO_SETTINGS,

@@ -1,16 +1,14 @@
-"""Each tuned number of the angles earns its place, as in `test_thresholds.py`."""
+"""The checks by which `fit/test_thresholds.py` pins the tuned numbers of the angles."""
 
 import functools
 
 import cirq
 import devices
-import pytest
 import transmons
 from angled import COHERENT, PAIR, cz_layout, flawed_with, take, with_truth, with_zz
 from learned import quiet_fit
 
 import aces_cirq as aces
-from aces_cirq._fit.angles import thresholds
 
 HUGE = 1e9
 A, B = PAIR
@@ -117,17 +115,3 @@ PINS = {
         HUGE: a_perfect_gate_has_no_angles,
     },
 }
-
-
-@pytest.mark.parametrize(
-    ("name", "absurd"), [(name, value) for name, checks in PINS.items() for value in checks]
-)
-def test_an_absurd_value_does_harm(monkeypatch, name, absurd):
-    PINS[name][absurd]()
-    monkeypatch.setattr(thresholds, name, absurd)
-    with pytest.raises(RuntimeWarning if name == "LEAST_CHANCE" else AssertionError):
-        PINS[name][absurd]()
-
-
-def test_every_threshold_is_pinned():
-    assert set(PINS) == {name for name in vars(thresholds) if name.isupper()}
