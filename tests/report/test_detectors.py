@@ -97,6 +97,17 @@ def test_circuits_beyond_the_generated_ones(text):
     close_to_stim(exact(), stim.Circuit(text))
 
 
+def test_cirq_may_measure_several_qubits_under_one_key():
+    q = cirq.LineQubit.range(5)
+    detectors = [stimcirq.DetAnnotation(relative_keys=[back]) for back in (-2, -1)]
+    one_round = [cirq.CX(q[0], q[1]), cirq.CX(q[2], q[3])], [cirq.measure(q[3], q[1]), *detectors]
+    loop = cirq.CircuitOperation(cirq.FrozenCircuit.from_moments(*one_round), repetitions=2)
+    circuit = cirq.Circuit.from_moments(loop, cirq.measure(q[0], q[2]))
+    same = "CX 0 1 2 3\nTICK\nM 3 1\nDETECTOR rec[-2]\nDETECTOR rec[-1]\nTICK\n" * 2 + "M 0 2"
+    expected = exact().predict(stim.Circuit(same)).eigenvalue
+    np.testing.assert_allclose(close_to_stim(exact(), circuit).eigenvalue, expected)
+
+
 def test_the_budget_is_what_each_channel_adds_to_the_events():
     (_, result), circuit = cycle(), memories.generated(rounds=5)
     budget, errors = result.budget(circuit), memories.table_of(result.pauli_errors)

@@ -97,8 +97,36 @@ def _from_cirq(circuit: cirq.AbstractCircuit, natives: Natives) -> stim.Circuit:
 
 
 def _convert(moments: list[cirq.Moment]) -> stim.Circuit:
-    circuit = cirq.Circuit.from_moments(*moments)
+    named = {
+        key for op in cirq_operations(moments) for key in getattr(op.untagged, "parity_keys", ())
+    }
+    circuit = cirq.Circuit.from_moments(*(_bit_by_bit(moment, named) for moment in moments))
     return stimcirq.cirq_circuit_to_stim_circuit(circuit, tag_func=_stim_tag)
+
+
+def _bit_by_bit(moment: cirq.Moment, named: set[str]) -> cirq.Moment:
+    """Gives each qubit a measurement of its own, unless a detector names their common key.
+
+    stimcirq cannot count a detector's records back across a measurement of several qubits.
+    """
+
+    def parts(operation: cirq.Operation) -> list[cirq.Operation]:
+        if isinstance(operation, cirq.CircuitOperation):
+            body = (_bit_by_bit(each, named) for each in operation.circuit)
+            return [operation.replace(circuit=cirq.FrozenCircuit.from_moments(*body))]
+        gate = operation.gate
+        if (
+            not isinstance(gate, cirq.MeasurementGate)
+            or len(operation.qubits) < 2
+            or gate.key in named
+        ):
+            return [operation]
+        return [
+            cirq.measure(qubit, key=gate.mkey, invert_mask=(flag,)).with_tags(*operation.tags)
+            for qubit, flag in zip(operation.qubits, gate.full_invert_mask(), strict=True)
+        ]
+
+    return cirq.Moment(map(parts, moment))
 
 
 def _stim_tag(operation: cirq.Operation) -> str:
