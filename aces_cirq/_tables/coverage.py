@@ -16,7 +16,7 @@ from aces_cirq._model.transfer import transfer_matrix
 LEARN_IT = "Characterise the circuit itself, with make_design(layout, circuit=...)"
 SCALED = (
     "The result has not learned {}. The errors of a qubit that waits are taken to grow in "
-    f"proportion to the time, which dephasing seldom does. {LEARN_IT}."
+    f"proportion to the time, which slow dephasing does not. {LEARN_IT}."
 )
 
 
