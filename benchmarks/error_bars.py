@@ -2,8 +2,8 @@
 
     python benchmarks/error_bars.py [DESIGN ...]
 
-Each run is on a new three-level 2x2 chip, with its own angles. A cell has 100 runs, or 30 where a
-run has over 800 circuits.
+Each run is on a new three-level 2x2 chip, with its own angles. A cell has 30 runs, or 100 where
+the rates rest on the fewest twirls: in a timed design, and in "totals" with up to 8 twirls.
 """
 
 from __future__ import annotations
@@ -36,8 +36,7 @@ def make(name: str, time_s: float | None = None) -> aces.Design:
     return aces.optimize_design(design, prior, objective=name, max_settings=100, seed=0)
 
 
-def cell(design: aces.Design, budget: dict[str, int]) -> str:
-    runs = 30 if budget.get("twirls", 0) * len(design.settings) > 800 else 100
+def cell(design: aces.Design, budget: dict[str, int], runs: int) -> str:
     tables, alarms = [], 0
     for seed in range(runs):
         device = transmons.willow_like(chip=seed, seed=seed)
@@ -65,4 +64,5 @@ if __name__ == "__main__":
     print("| Design | Budget | CZ bias | CZ rms | CZ coverage | One-qubit coverage | Alarms |")
     for name in sys.argv[1:] or ["timed", "default", "totals", "eigenvalues"]:
         for label, design, budget in cells(name):
-            print(f"| {name} | {label} | {cell(design, budget)} |", flush=True)
+            few = name in ("timed", "totals") and budget.get("twirls", 0) <= 8
+            print(f"| {name} | {label} | {cell(design, budget, 100 if few else 30)} |", flush=True)
