@@ -90,8 +90,8 @@ def save(
     for name in _files_to_keep(path, result, fingerprint, earlier is not None):
         del files[name]
     files |= extra
-    foreign = [name for name in files if name != _DESIGN and os.path.exists(path / name)]
-    if foreign and earlier is None:
+    strange = files.keys() - {_DESIGN} if earlier is None else _tables_never_saved(path)
+    if foreign := [name for name in files if name in strange and os.path.exists(path / name)]:
         raise DataError(
             f"{path} holds {first_few(foreign)}, which saving would overwrite, and which is not "
             f"part of a saved result. {_ELSEWHERE}"
@@ -104,6 +104,21 @@ def save(
             f"{path / _REPORT} still shows the earlier result. Write it again with "
             "result.to_html, or delete it."
         )
+
+
+def _tables_never_saved(path: Path) -> set[str]:
+    """Returns the files of the tables that the result in a directory is too old to have."""
+    arrays = _saved_record(path)[1]
+    return {f"{name}.csv" for name in columns.COLUMNS if arrays and name not in arrays}
+
+
+def _saved_record(directory: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Returns a result's metadata and record, which are both empty if either cannot be read."""
+    try:
+        content = _read_metadata(directory / METADATA)
+        return content, _read_record(directory / _RECORD, content["sha256"][_RECORD])
+    except (DataError, KeyError, TypeError):
+        return {}, {}
 
 
 def _files_to_keep(path: Path, result: ResultData, fingerprint: str, replacing: bool) -> list[str]:
@@ -228,24 +243,20 @@ class SavedEstimates:
 
 def saved_estimates(directory: Path) -> SavedEstimates | None:
     """Returns what a directory's result records of its estimates, or None if that is not known."""
-    try:
-        content = _read_metadata(directory / METADATA)
-        arrays = _read_record(directory / _RECORD, content["sha256"][_RECORD])
-        return SavedEstimates(
-            lasting(content), arrays["estimates.circuit"], arrays["estimates.eigenvalue"]
-        )
-    except (DataError, KeyError, TypeError):
+    content, arrays = _saved_record(directory)
+    if not {"estimates.circuit", "estimates.eigenvalue"} <= arrays.keys():
         return None
+    return SavedEstimates(
+        lasting(content), arrays["estimates.circuit"], arrays["estimates.eigenvalue"]
+    )
 
 
 def saved_from_measured_shots(directory: Path) -> bool:
     """Returns whether a directory holds a result of raw shots that may be a device's."""
-    try:
-        content = _read_metadata(directory / METADATA)
-        arrays = _read_record(directory / _RECORD, content["sha256"][_RECORD])
-        return content["origin"] != provenance.SIMULATED and len(arrays["readout.qubits"]) > 0
-    except (DataError, KeyError, TypeError):
-        return False
+    content, arrays = _saved_record(directory)
+    return (
+        content.get("origin") != provenance.SIMULATED and len(arrays.get("readout.qubits", ())) > 0
+    )
 
 
 def load(directory: str | os.PathLike[str], kind: type[_Loaded]) -> _Loaded:

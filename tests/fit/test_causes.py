@@ -1,5 +1,6 @@
 """Leakage, relaxation, readout and pulses, against the three-level device's own numbers."""
 
+import copy
 import dataclasses
 import functools
 import pathlib
@@ -16,9 +17,11 @@ from learned import quiet_fit
 
 import aces_cirq as aces
 from aces_cirq._cli import main
+from aces_cirq._data.twirl_means import TwirlMeans
 from aces_cirq._fit.causes.claims import claimed
 from aces_cirq._fit.causes.columns import COLUMNS
 from aces_cirq._run.collect import collect_run
+from aces_cirq._run.run import means_of
 
 GRID = aces.load_layout("grid_2x2")
 PAIR = GRID.subset(GRID.qubits[:2])
@@ -93,6 +96,24 @@ def test_coherent_error_and_lopsided_readout_are_not_taken_for_other_causes():
     assert not claimed(result.causes).any() and (result.causes.leaking_qubit == "").all()
 
 
+def test_readout_that_wanders_between_circuits_widens_the_error_bars_of_leakage():
+    run, rng = worn_run(), np.random.default_rng(0)
+    means = copy.copy(means_of(run))
+    circuit = means.experiment.settings.circuit
+    shift = rng.normal(0, 0.005, (circuit.max() + 1, 2, 1))
+
+    class Wandering(TwirlMeans):
+        def __getitem__(self, setting):
+            seen = super().__getitem__(setting)
+            return dataclasses.replace(seen, qubits=seen.qubits + shift[circuit[setting]])
+
+    means.__class__ = Wandering
+    leakage = quiet_fit(run.design, dataclasses.replace(run, _means=means)).causes
+    leakage = leakage.query("cause == 'leakage'")
+    true = 0.002 * (leakage.gate == "CZ")
+    assert (abs(leakage.rate - true) < 3 * leakage.std_error).all()
+
+
 def test_leakage_is_not_taken_for_relaxation():
     result = diagnose(worn(damping=0.0))
     relaxation = cause(result, "relaxation")
@@ -129,7 +150,8 @@ def test_the_gauge_allows_for_damping_whenever_in_the_gate_it_acts(before):
 
 
 def test_a_dressed_gate_has_the_relaxation_of_its_twirls_gates_too():
-    result = diagnose(worn(), twirl="dressed")
+    result = diagnose(worn(), twirl="dressed", circuit=cirq.Circuit(cirq.CZ(A, B)))
+    assert (abs(result.readout.one_error - result.readout.zero_error - 0.02) < 0.002).all()
     assert agrees(cause(result, "leakage"), 0.002) and agrees(cause(result, "relaxation"), 0.005)
 
 

@@ -285,3 +285,13 @@ def test_a_bad_estimate_is_reported_with_its_line(tmp_path, column, value, messa
     (tmp_path / "mine.csv").write_text("A title\n\n" + frame.to_csv(index=False))
     with pytest.raises(aces.DataError, match=f"mine.csv, line 9: .*{message}"):
         aces.fit(fitted().design, read_estimates(tmp_path / "mine.csv"))
+
+
+def test_a_users_own_readout_file_beside_an_old_result_is_not_overwritten(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "data" / "result_format_1", tmp_path / "old")
+    old = aces.load_result(tmp_path / "old")
+    assert old.readout.empty and list(old.readout) == list(COLUMNS["readout"])
+    (tmp_path / "old" / "readout.csv").write_text("mine")
+    with pytest.raises(aces.DataError, match="holds readout.csv, which saving would overwrite"):
+        old.to_csv(tmp_path / "old")
+    assert (tmp_path / "old" / "readout.csv").read_text() == "mine"
