@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from aces_cirq._data.estimates import NUMERIC, REQUIRED, qubit_texts
+from aces_cirq._device.layout_labels import fold_case
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._pauli import algebra, batch
 from aces_cirq._util.arrays import ranges
@@ -119,7 +120,7 @@ class Table:
     def records(self, experiment: Experiment, circuit: np.ndarray) -> sparse.csr_array:
         """Returns each row's measurement records, given its circuit."""
         circuits, (number, texts) = experiment.circuits, self.texts("records")
-        names = [text.lower().replace(",", " ").split() for text in texts]
+        names = [fold_case(text).replace(",", " ").split() for text in texts]
 
         @functools.cache
         def known(circuit: int) -> dict[str, int]:

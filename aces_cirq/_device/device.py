@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Iterable, Sequence
@@ -10,12 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aces_cirq._device.layout_gates import Durations
-from aces_cirq._device.layout_labels import qubit_label, unknown_qubit
+from aces_cirq._device.layout_graph import frozen_pairs
+from aces_cirq._device.layout_labels import Kind, coordinates_of, find_qubit, lattice_of
+from aces_cirq._device.qubit_objects import cirq_qubits
+from aces_cirq._util.errors import LayoutError
 
 if TYPE_CHECKING:
     import cirq
 
     from aces_cirq._device.operations import OperationTable
+
+_LONGEST_LOCAL_STEP = 2
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,7 +31,9 @@ class Device:
     Attributes:
         name: What reports call the device.
         labels: Each qubit as tables and files write it.
-        coordinates: (qubits, 2) each qubit's row and column, for maps and for speed.
+        positions: Where maps draw each qubit, down and across, if the user has said.
+        objects: The user's own qubit for each label that cannot spell it.
+        qubit_json: Cirq's JSON of such qubits, which is all that a file keeps of them.
         couplers: (couplers, 2) the pairs that can interact, sorted.
         layers: Sets of couplers that run at once.
         groups: Sets of qubits whose gates share one noise channel.
@@ -36,7 +44,9 @@ class Device:
 
     name: str
     labels: tuple[str, ...]
-    coordinates: np.ndarray
+    positions: tuple[tuple[float, float], ...]
+    objects: dict[str, cirq.Qid]
+    qubit_json: dict[str, str]
     couplers: np.ndarray
     layers: tuple[np.ndarray, ...]
     groups: tuple[tuple[int, ...], ...]
@@ -51,17 +61,38 @@ class Device:
 
     @property
     def is_line(self) -> bool:
-        """Whether the qubits are line qubits, and not grid qubits."""
-        return "_" not in self.labels[0]
+        """Whether all qubits are line qubits."""
+        return lattice_of(self.labels) == Kind.LINE
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether all qubits are grid qubits."""
+        return lattice_of(self.labels) == Kind.GRID
+
+    @property
+    def on_lattice(self) -> bool:
+        """Whether the labels give each qubit a place, on a grid or on a line."""
+        return lattice_of(self.labels) is not None
+
+    @functools.cached_property
+    def coordinates(self) -> np.ndarray:
+        """(qubits, 2) each qubit's row and column. Off a lattice, they stand in one row."""
+        return frozen_pairs(coordinates_of(self.labels))
+
+    @functools.cached_property
+    def places(self) -> np.ndarray:
+        """(qubits, 2) places at which coupled qubits are close, for cutting the chip in pieces."""
+        steps = np.diff(self.coordinates[self.couplers], axis=1)
+        if self.on_lattice and abs(steps).max(initial=0) <= _LONGEST_LOCAL_STEP:
+            return self.coordinates
+        from aces_cirq._device.embedding import embed
+
+        return embed(self.num_qubits, self.couplers)
 
     @functools.cached_property
     def qubits(self) -> tuple[cirq.Qid, ...]:
         """The qubits in Cirq's form."""
-        import cirq
-
-        if self.is_line:
-            return tuple(cirq.LineQubit(col) for _, col in self.coordinates.tolist())
-        return tuple(cirq.GridQubit(row, col) for row, col in self.coordinates.tolist())
+        return cirq_qubits(self.labels, self.objects, self.qubit_json)
 
     @functools.cached_property
     def operations(self) -> OperationTable:
@@ -77,21 +108,31 @@ class Device:
         try:
             return self._indices[qubit_or_label]
         except (KeyError, TypeError):
-            label = qubit_label(qubit_or_label)
-        if label not in self._indices:
-            raise unknown_qubit(label, self.labels, self.name)
+            index = find_qubit(qubit_or_label, self._by_label, self.name)
         if not isinstance(qubit_or_label, int | np.integer):  # As a key, 1 would admit 1.0.
-            self._indices[qubit_or_label] = self._indices[label]
-        return self._indices[label]
+            self._indices[qubit_or_label] = index
+        return index
+
+    def indices(self, qubits: object) -> list[int]:
+        """Returns the indices of one qubit, a list of them, or a text such as "q0 q1"."""
+        if isinstance(qubits, str):
+            with contextlib.suppress(LayoutError):
+                return [self.index(qubits)]  # One qubit may hold a space, as in "q(4, 5)".
+            qubits = qubits.split()
+        return [*map(self.index, qubits if isinstance(qubits, Iterable) else [qubits])]
+
+    @functools.cached_property
+    def _by_label(self) -> dict[str, int]:
+        return {label: i for i, label in enumerate(self.labels)}
 
     @functools.cached_property
     def _indices(self) -> dict[object, int]:
-        return {label: i for i, label in enumerate(self.labels)}
+        return dict(self._by_label.items())
 
     def arguments(self) -> dict[str, Any]:
         """Returns the arguments of `Layout` that build this device again."""
         return {
-            "qubits": self.labels,
+            "qubits": tuple(self.objects.get(label, label) for label in self.labels),
             "name": self.name,
             "two_qubit_gates": self.two_qubit_gates,
             "couplers": pick(self.labels, self.couplers.tolist()),
@@ -99,6 +140,8 @@ class Device:
             "groups": pick(self.labels, self.groups),
             "composites": self.composites,
             "durations_ns": self.durations_ns,
+            "positions": dict(zip(self.labels, self.positions, strict=False)),
+            "qubit_json": self.qubit_json,
         }
 
     @functools.cached_property
@@ -107,6 +150,7 @@ class Device:
         return (
             self.name,
             self.labels,
+            self.positions,
             tuple(layer.tobytes() for layer in self.layers),  # They determine the couplers.
             self.two_qubit_gates,
             self.durations_ns,
@@ -120,7 +164,7 @@ class Device:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        for array in (self.coordinates, self.couplers, *self.layers):
+        for array in (self.couplers, *self.layers):
             array.flags.writeable = False
 
 

@@ -2,29 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aces_cirq._device import layout_gates, layout_graph, layout_text
+from aces_cirq._device import layout_gates, layout_text
 from aces_cirq._device.device import Device, pick
 from aces_cirq._device.layout_cirq import describe_device
 from aces_cirq._device.layout_gates import Durations
-from aces_cirq._device.layout_graph import Pair, frozen_pairs
-from aces_cirq._device.layout_labels import (
-    as_list,
-    brief,
-    check_groups,
-    position,
-    qubit_label,
-    unknown_qubit,
-)
-from aces_cirq._util.errors import LayoutError, check_type, first_few
-from aces_cirq._util.limits import MAX_QUBITS
+from aces_cirq._device.layout_graph import frozen_pairs
+from aces_cirq._device.layout_labels import as_list, brief, check_groups
+from aces_cirq._device.layout_listing import Listing, blame
+from aces_cirq._util.errors import LayoutError, check_type
 
 if TYPE_CHECKING:
     import cirq
@@ -58,20 +49,24 @@ class Layout:
         groups: Iterable[Qubits] = (),
         composites: Mapping[str, Sequence[str]] | None = None,
         durations_ns: Durations | Mapping[str, float] | None = None,
+        positions: Mapping[Any, Sequence[float]] | None = None,
+        qubit_json: Mapping[str, str] | None = None,
     ) -> None:
         """Builds a layout from the keys of a layout file.
 
         Args:
-            qubits: Grid qubits or line qubits, here and below as Cirq qubits or as labels.
+            qubits: Any `cirq.Qid`s of dimension 2, here and below as objects or as labels.
             two_qubit_gates: One or more two-qubit Cliffords by Stim's name, such as "CZ".
             name: What reports call the device.
-            couplers: The pairs that can interact. By default, nearest neighbours.
+            couplers: The pairs that can interact. By default, neighbours on a grid or a line.
             layers: Sets of couplers that run at once. By default, a colouring of the couplers.
             dead_qubits: Qubits to leave out, along with their couplers.
             dead_couplers: Couplers to leave out.
             groups: Disjoint sets of two to four qubits whose gates share one noise channel.
             composites: The native moments of a gate that takes several.
             durations_ns: Any of `one_qubit`, `two_qubit`, `measure` and `reset`.
+            positions: Where maps draw each qubit: its distance down and across, in any unit.
+            qubit_json: Cirq's JSON of each qubit that is given by a label which cannot spell it.
 
         Raises:
             LayoutError: An argument is not valid. The message begins with its name.
@@ -87,7 +82,9 @@ class Layout:
         with blame("durations_ns"):
             durations = layout_gates.check_durations({} if durations_ns is None else durations_ns)
         with blame("qubits"):
-            chip = _Chip(qubits, name)
+            chip = Listing(qubits, name)
+            if couplers is None:
+                chip.check_neighbours()
         with blame("dead_qubits"):
             dead = set(chip.indices(dead_qubits))
             live = [i for i in range(len(chip.labels)) if i not in dead]
@@ -97,14 +94,21 @@ class Layout:
         with blame("groups"):
             members = [chip.indices(group) for group in as_list(groups, '[["q0_0", "q0_1"]]')]
             check_groups([chip.labels[i] for i in group] for group in members)
+        with blame("positions"):
+            places = chip.positions(positions, live)
+        with blame("qubit_json"):
+            texts = chip.json_texts(qubit_json, live)
 
+        labels = tuple(chip.labels[i] for i in live)
         renumber = np.zeros(len(chip.labels), dtype=np.int64)
         renumber[live] = np.arange(len(live))
         survivors = [sorted(int(renumber[i]) for i in group if i not in dead) for group in members]
         vars(self)["_device"] = Device(
             name=name,
-            labels=tuple(chip.labels[i] for i in live),
-            coordinates=frozen_pairs([chip.positions[i] for i in live]),
+            labels=labels,
+            positions=places,
+            objects={label: chip.objects[label] for label in labels if label in chip.objects},
+            qubit_json=texts,
             couplers=frozen_pairs(renumber[frozen_pairs(pairs)]),
             layers=tuple(frozen_pairs(renumber[frozen_pairs(layer)]) for layer in matchings),
             groups=tuple(sorted(tuple(group) for group in survivors if len(group) > 1)),
@@ -121,8 +125,8 @@ class Layout:
             device: A `cirq_google.GridDevice`, or any device with a qubit graph in its metadata.
 
         Raises:
-            LayoutError: The device has no qubit graph, has qubits that are not on a grid or a
-                line, or runs none of CZ, CX, ISWAP and the square root of ISWAP.
+            LayoutError: The device has no qubit graph, has qudits of another dimension than 2,
+                or runs none of CZ, CX, ISWAP and the square root of ISWAP.
         """
         return cls(**describe_device(device))
 
@@ -135,7 +139,7 @@ class Layout:
                 lie on diagonals. If any lies at a half, as in a colour code, all are doubled.
 
         Raises:
-            LayoutError: A qubit is not on a grid or a line, or a gate is no Clifford.
+            LayoutError: A qubit has no place of its own, or a gate is no Clifford.
         """
         from aces_cirq._device.layout_circuit import describe_circuit
 
@@ -158,7 +162,7 @@ class Layout:
 
     @property
     def qubits(self) -> list[cirq.Qid]:
-        """The qubits, sorted."""
+        """The qubits, sorted by their labels."""
         return list(self._device.qubits)
 
     @property
@@ -233,89 +237,3 @@ def device_of(layout: Layout) -> Device:
     """Returns what a user's layout holds."""
     check_type("layout", layout, Layout, "Get one from load_layout or Layout.from_device.")
     return layout._device
-
-
-class _Chip:
-    """Every qubit that a layout names, dead ones included, while its keys are checked."""
-
-    def __init__(self, qubits: Qubits, name: str) -> None:
-        if isinstance(qubits, Iterator | range):
-            qubits = list(itertools.islice(qubits, MAX_QUBITS + 1))
-        listed = as_list(qubits, '["q0_0", "q0_1"]')
-        check_size(len(listed))
-        self.name = name
-        self.labels = sorted(map(qubit_label, listed), key=position)
-        on_line = [label for label in self.labels if "_" not in label]
-        if 0 < len(on_line) < len(self.labels):
-            raise LayoutError(
-                f"Line qubits ({first_few(on_line)}) are mixed with grid qubits. Use one kind."
-            )
-        if twice := [a for a, b in itertools.pairwise(self.labels) if a == b]:
-            raise LayoutError(f"{first_few(twice)} is listed twice. List each qubit once.")
-        self.positions = [position(label) for label in self.labels]
-        self.index = {label: i for i, label in enumerate(self.labels)}
-
-    def indices(self, qubits: object) -> list[int]:
-        indices = []
-        for qubit in as_list(qubits, str(self.labels[:2])):
-            label = qubit if isinstance(qubit, str) and qubit in self.index else qubit_label(qubit)
-            if label not in self.index:
-                raise unknown_qubit(label, self.labels, self.name)
-            indices.append(self.index[label])
-        return indices
-
-    def pairs(self, listed: object) -> list[Pair]:
-        pairs = []
-        example = str([self.labels[:2]])
-        for item in as_list(listed, example):
-            ends = self.indices(as_list(item, example))
-            if len(ends) != 2 or ends[0] == ends[1]:
-                raise LayoutError(
-                    f"{brief(item)} is not a pair of different qubits. Write it like {example}."
-                )
-            pairs.append((min(ends), max(ends)))
-        return pairs
-
-    def wire(
-        self, couplers: object, layers: object, dead_qubits: set[int], dead_couplers: object
-    ) -> tuple[list[Pair], list[list[Pair]]]:
-        """Returns the live couplers, sorted, and their layers."""
-        with blame("couplers"):
-            if couplers is None:
-                pairs = layout_graph.nearest_neighbours(self.positions)
-            else:
-                pairs = set(self.pairs(couplers))
-        with blame("dead_couplers"):
-            dead = set(self.pairs(dead_couplers))
-            if strangers := sorted(dead - pairs):
-                raise LayoutError(
-                    "These pairs are not couplers: "
-                    f"{layout_graph.name_pairs(strangers, self.labels)}. Correct or remove them."
-                )
-        dead.update(pair for pair in pairs if not dead_qubits.isdisjoint(pair))
-        pairs -= dead
-        with blame("layers"):
-            if layers is None:
-                return sorted(pairs), layout_graph.default_layers(self.positions, pairs)
-            listed = [self.pairs(layer) for layer in as_list(layers, str([[self.labels[:2]]]))]
-            return sorted(pairs), layout_graph.check_layers(listed, pairs, dead, self.labels)
-
-
-def check_size(count: int) -> None:
-    """Raises a `LayoutError` unless a layout may have this many qubits."""
-    if count < 1:
-        raise LayoutError("There are no qubits. Give at least one.")
-    if count > MAX_QUBITS:
-        raise LayoutError(
-            f"{count:,} qubits are over the limit of {MAX_QUBITS:,}. "
-            "Characterise the device in smaller patches."
-        )
-
-
-@contextlib.contextmanager
-def blame(where: str) -> Iterator[None]:
-    """Puts a file or a key in front of the message of any `LayoutError` raised inside."""
-    try:
-        yield
-    except LayoutError as error:
-        raise LayoutError(f"{where}: {error}") from None

@@ -25,8 +25,10 @@ def describe_device(device: cirq.Device) -> dict[str, Any]:
             f"This {type(device).__name__} has no qubit graph in its metadata. Give a cirq.Device "
             "that has one, such as processor.get_device(), or use load_layout."
         )
-    qubits = set(graph.nodes).union(getattr(metadata, "qubit_set", ()))
-    couplers = [(a, b) for a, b in graph.edges() if a != b]
+    # IonQ's device has a list of pairs in place of the graph.
+    nodes, edges = (graph.nodes, graph.edges()) if hasattr(graph, "edges") else ((), graph)
+    couplers = [(a, b) for a, b in edges if a != b]
+    qubits = set(nodes).union(getattr(metadata, "qubit_set", ()), *couplers)
     natives = _native_gates(device, couplers)
     composites = {}
     two_qubit = max(_nanoseconds(device, gate) or 0 for gate in natives.values())

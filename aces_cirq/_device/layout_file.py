@@ -8,8 +8,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from aces_cirq._device.layout import Layout, blame, check_size
+from aces_cirq._device.layout import Layout
 from aces_cirq._device.layout_labels import brief
+from aces_cirq._device.layout_listing import blame, check_size
 from aces_cirq._device.layout_text import FORMAT
 from aces_cirq._util.errors import DataError, LayoutError, did_you_mean
 from aces_cirq._util.limits import MAX_KEY_PARTS, MAX_LAYOUT_BYTES
@@ -17,7 +18,7 @@ from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.text import clean_text, read_text, stored_path
 
 _QUBIT_KEYS = ("grid", "line", "qubits")
-_TABLES = ("composites", "durations_ns")
+_TABLES = ("composites", "durations_ns", "positions", "qubit_json")
 _KEYS = (
     "format",
     "name",

@@ -15,7 +15,7 @@ from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._util.errors import first_few
 
 FORMAT = 2
-"""The newest version of the layout file. Format 1 knows only the gates of `FORMAT_1_GATES`."""
+"""The newest version of the layout file. Format 1 has only lattices and `FORMAT_1_GATES`."""
 
 _MAP_ROWS, _MAP_COLUMNS = 40, 32
 
@@ -24,13 +24,14 @@ def to_toml(device: Device) -> str:
     """Returns a layout's file. Couplers and layers are listed unless they are the regular ones."""
     keys = device.arguments()
     # A file has the oldest format that holds it, so that earlier releases read what they can.
-    version = 1 if set(device.two_qubit_gates) <= set(FORMAT_1_GATES) else FORMAT
+    plain_qubits = device.on_lattice and not device.positions
+    version = 1 if plain_qubits and set(device.two_qubit_gates) <= set(FORMAT_1_GATES) else FORMAT
     lines = [f"format = {version}", f"name = {_value(device.name)}", *_qubit_keys(device)]
     lines.append(f"two_qubit_gates = {_value(device.two_qubit_gates)}")
 
     positions = device.coordinates.tolist()
     couplers = _pairs(device.couplers)
-    regular = layout_graph.regular_layers(positions, couplers)
+    regular = layout_graph.regular_layers(positions, couplers) if device.on_lattice else None
     if regular is None:
         lines += _array("couplers = ", keys["couplers"])
     elif dead := sorted(layout_graph.nearest_neighbours(positions).difference(couplers)):
@@ -49,6 +50,10 @@ def to_toml(device: Device) -> str:
     lines += ["", "[durations_ns]"]
     for key, time in dataclasses.asdict(device.durations_ns).items():
         lines.append(f"{key} = {repr(time).removesuffix('.0')}")
+    for table in ("positions", "qubit_json"):
+        if keys[table]:
+            lines += ["", f"[{table}]"]
+            lines += [f"{_value(label)} = {_value(own)}" for label, own in keys[table].items()]
     return "\n".join(lines) + "\n"
 
 
@@ -78,6 +83,9 @@ def describe(device: Device) -> str:
 
 def _map(device: Device) -> list[str]:
     """Draws qubits as x and the couplers between neighbours as lines, with their coordinates."""
+    if not device.on_lattice:
+        couplers = layout_graph.name_pairs(_pairs(device.couplers), device.labels)
+        return [f"qubits: {first_few(device.labels, 12)}", f"couplers: {couplers or 'none'}"]
     corner, (rows, columns) = _bounds(device)
     if rows > _MAP_ROWS or columns > _MAP_COLUMNS:
         return [f"qubits: {device.labels[0]} to {device.labels[-1]}"]
@@ -110,7 +118,7 @@ def _qubit_keys(device: Device) -> list[str]:
     corner, (rows, columns) = _bounds(device)
     if device.is_line and corner[1] == 0 and columns == count:
         return [f"line = {count}"]
-    if device.is_line or rows * columns > 100 + 20 * count:  # A picture would be mostly dots.
+    if not device.is_grid or rows * columns > 100 + 20 * count:  # A picture of mostly dots.
         return _array("qubits = ", device.labels)
     picture = np.full((rows, columns), ".")
     picture[tuple((device.coordinates - corner).T)] = "x"
@@ -130,10 +138,10 @@ def _pairs(array: np.ndarray) -> list[layout_graph.Pair]:
 
 def _array(prefix: str, items: Iterable[object]) -> list[str]:
     values = [_value(item) for item in items]
-    step = max(1, 92 // (max(map(len, values)) + 2))
+    step = max(1, 92 // (max(map(len, values), default=0) + 2))
     rows = [", ".join(values[i : i + step]) for i in range(0, len(values), step)]
-    if len(rows) == 1:
-        return [f"{prefix}[{rows[0]}]"]
+    if len(rows) <= 1:
+        return [f"{prefix}[{''.join(rows)}]"]
     return [f"{prefix}[", *(f"  {row}," for row in rows), "]"]
 
 

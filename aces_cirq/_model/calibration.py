@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aces_cirq._device.layout_labels import brief, position, qubit_label
+from aces_cirq._device.layout_labels import brief, label_order, qubit_label
 from aces_cirq._model.channel_types import ChannelType
 from aces_cirq._util.errors import DataError, LayoutError, check_type, count, first_few
 
@@ -112,7 +112,7 @@ class CalibrationRates:
         found = (
             target for names in metric.namings for name in names for target in self._values[name]
         )
-        return [sorted(target, key=position) for target in dict.fromkeys(found)]
+        return [sorted(target, key=label_order) for target in dict.fromkeys(found)]
 
     def rate(self, metric: Metric, qubits: Sequence[str]) -> Rate:
         """Returns the rate of the gate that a metric speaks for."""
@@ -190,7 +190,7 @@ def _by_target(name: str, entries: object, size: int) -> dict[_Target, object]:
         if not len(labels) == len(set(labels)) == size:
             raise DataError(
                 f"The calibration's {name} has the target {brief(qubits)}, which is not a tuple of "
-                f"{count(size, 'qubit')} on a grid or a line. Write it like {example}, or in a "
+                f"{count(size, 'qubit')}. Write it like {example}, or in a "
                 'file with "4_5" for each qubit.'
             )
         if isinstance(values, np.ndarray):

@@ -102,7 +102,7 @@ class Parameters:
 
         start = np.unique(node[owner[self.slot]], return_index=True)[1]
         support = channels.qubits[owner[self.slot[start]]]
-        places = channels.circuits.device.coordinates[support] * (support >= 0)[..., None]
+        places = channels.circuits.device.places[support] * (support >= 0)[..., None]
         centre = places.sum(axis=1) / (support >= 0).sum(axis=1, keepdims=True)
         self.nodes = Nodes(np.append(start, len(first)), centre)
 

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from aces_cirq._device.layout_labels import qubit_label
 from aces_cirq._tables.result_data import ResultData, device_in, type_of
-from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, first_few
+from aces_cirq._util.errors import DataError, did_you_mean, first_few
 
 if TYPE_CHECKING:
     import cirq
@@ -66,11 +65,5 @@ def rows_of(table: pd.DataFrame, gate: Any) -> pd.DataFrame:
 
 
 def _labels(result: ResultData, qubits: Any) -> list[str]:
-    if isinstance(qubits, str):
-        try:
-            qubits = [qubit_label(qubits)]  # One qubit may hold a space, as in "q(4, 5)".
-        except LayoutError:
-            qubits = qubits.split()
     device = device_in(result)
-    listed = qubits if isinstance(qubits, Iterable) else [qubits]
-    return [device.labels[device.index(qubit)] for qubit in listed]
+    return [device.labels[index] for index in device.indices(qubits)]

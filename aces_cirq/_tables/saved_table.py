@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._data.estimates import NUMERIC, qubit_texts
-from aces_cirq._device.layout_labels import qubit_label
+from aces_cirq._device.layout_labels import fold_case, qubit_label
 from aces_cirq._util.arrays import number_rows
 from aces_cirq._util.errors import DataError, LayoutError, first_few, warn
 from aces_cirq._util.table import column_name, read_table
@@ -147,7 +147,7 @@ def _plain_text(column: object, text: str) -> str:
     if str(column).endswith("qubits"):
         with contextlib.suppress(LayoutError):
             return " ".join(map(qubit_label, qubit_texts(text)))
-    return "".join(text.split()).casefold()
+    return "".join(fold_case(text).split())
 
 
 def _key_numbers(both: pd.DataFrame) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from aces_cirq._device.layout_labels import position
+from aces_cirq._device.layout_labels import label_order
 from aces_cirq._experiment.windows import split_context
 from aces_cirq._model import channel_types
 from aces_cirq._model.channel_types import ONE_QUBIT
@@ -61,7 +61,7 @@ def device_totals(result: ResultData) -> pd.DataFrame:
         gate=table.gate.mask(
             rows_where(result, table, lambda kind: kind.is_one_qubit_gate), ONE_QUBIT
         ),
-        qubits=[" ".join(sorted(text.split(), key=position)) for text in table.qubits],
+        qubits=[" ".join(sorted(text.split(), key=label_order)) for text in table.qubits],
     )
     return with_preparation(pooled(table), result)
 

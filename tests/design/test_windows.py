@@ -491,7 +491,7 @@ def test_a_circuit_gives_its_own_layout():
         (stim.Circuit(), "There are no qubits"),
         (stim.Circuit("QUBIT_COORDS(0.3, 1) 0\nH 0"), "qubit 0 has no place of its own"),
         (stim.Circuit("QUBIT_COORDS(1) 0\nH 0 1"), "qubit 0, 1 has no place of its own"),
-        (cirq.Circuit(cirq.H(cirq.NamedQubit("data"))), "qubit data has no place of its own"),
+        (cirq.Circuit(cirq.H(cirq.GridQubit(0.3, 1))), "has no place of its own"),
         (cirq.Circuit(cirq.SQRT_ISWAP(A, B)), "is no two-qubit Clifford"),
     ],
 )

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from IPython.lib.pretty import pretty
 
-from aces_cirq._device.layout import Durations, Layout, check_groups, device_of, qubit_label
+from aces_cirq._device.layout import Durations, Layout, device_of
 from aces_cirq._device.layout_file import load_layout, parse_layout
+from aces_cirq._device.layout_labels import check_groups, qubit_label
 from aces_cirq._util.errors import AcesWarning, LayoutError
 
 Q = cirq.GridQubit
@@ -126,7 +127,7 @@ def test_a_subset_keeps_what_is_left_of_a_group():
         ("q0_0", "not a list"),
         ([Q(0, 0), Q(1, 7)], "q1_7 is not a qubit of grid_2x2. Did you mean 'q1_1'"),
         ([cirq.LineQubit(0)], "have a row and a column"),
-        ([[0, 0]], "not a qubit on a grid or a line"),
+        ([[0, 0]], "not a qubit. Write"),
     ],
 )
 def test_bad_subsets(qubits, message):
@@ -151,12 +152,12 @@ def test_spellings_of_a_qubit(label, spellings):
 
 @pytest.mark.parametrize(
     "value",
-    ["", "q", "q1_2_3", "q4.5", "q(4, 5", 1.0, True, None, cirq.q("q1"), cirq.LineQid(1, 3)],
+    ["", "q", "q1_2_3", "q4.5", "q(4, 5", 1.0, True, None, "q_a b", cirq.LineQid(1, 3)],
 )
 def test_things_that_are_not_qubits(value):
     layout = load_layout("line_3")
     assert device_of(layout).index(1) == 1
-    with pytest.raises(LayoutError, match="not a qubit on a grid or a line"):
+    with pytest.raises(LayoutError, match="is not a qubit"):
         device_of(layout).index(value)
 
 
@@ -273,10 +274,10 @@ def test_from_device_with_only_a_graph(only, gates):
 
 
 def test_devices_that_cannot_be_used():
-    line, named = cirq.LineQubit.range(2), cirq.NamedQubit.range(2, prefix="a")
+    line, qutrits = cirq.LineQubit.range(2), cirq.LineQid.range(2, dimension=3)
     for device, message in [
         (cirq.UNCONSTRAINED_DEVICE, "no qubit graph"),
-        (Device(cirq.DeviceMetadata(named, nx.path_graph(named))), "not a qubit on a grid"),
+        (Device(cirq.DeviceMetadata(qutrits, nx.empty_graph(qutrits))), "of dimension 2"),
         (Device(cirq.DeviceMetadata(line, nx.path_graph(line)), cirq.SWAP), "runs none of"),
     ]:
         with pytest.raises(LayoutError, match=message):

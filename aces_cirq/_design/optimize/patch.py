@@ -23,7 +23,7 @@ _LEAST_QUBITS = 6
 
 def patch_qubits(equations: Equations) -> np.ndarray | None:
     """Returns qubits around the middle of the chip, or None if the whole chip is small enough."""
-    places, channels = equations.device.coordinates, equations.channels
+    places, channels = equations.device.places, equations.channels
     if channels.num_slots <= 1.4 * _PATCH_SLOTS or len(places) <= _LEAST_QUBITS:
         return None
     # The middle is taken among the qubits that have two-qubit gates, where there are any.
