@@ -10,11 +10,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from aces_cirq._data.matching import Estimates
 from aces_cirq._fit import thresholds
 from aces_cirq._fit.problem import Problem
 from aces_cirq._model.scatter import scatter_covariance
 
 _ROUNDING, _TINY = 1e-6, 1e-300
+_STUDENT = (1.96**2 + 1) / 2  # A 95% interval's square grows by this over the degrees of freedom.
+_MEAN_CUT_OFF = (
+    -0.58
+)  # Of chi-squared / 2 - 1, with two degrees of freedom, where that is negative.
 
 
 def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
@@ -23,7 +28,7 @@ def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
     if not (data.overdispersion > 1 + _ROUNDING).any():
         return np.zeros(len(decay))
     shot_noise = data.shot_variance * np.exp(2 * decay)
-    own = (data.overdispersion - 1) * shot_noise
+    own = _excess(data) * shot_noise
     repeats = problem.subject_repeats
     twirls = np.ones(len(decay)) if data.twirls is None else data.twirls
     pool, shape = _pools(problem.subject, repeats), repeats**2 * np.exp(decay) / twirls
@@ -34,7 +39,37 @@ def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
         weight = np.maximum(say, 0) * shape / (shot_noise + pooled) ** 2
         size = np.bincount(pool, weight * own) / (np.bincount(pool, weight * shape) + _TINY)
         pooled = np.maximum(size, 0)[pool] * shape
-    return pooled
+    if data.twirls is None:
+        return pooled
+    # Few twirls measure the scatter roughly, so it is widened as for Student's t (Welch, 1947).
+    per_freedom = _per_freedom(pool, data.readings.setting, weight * shape, say)
+    per_freedom *= 1 + thresholds.SCATTER_KURTOSIS / 2 * pooled / (pooled + shot_noise)
+    return pooled * (1 + _STUDENT * per_freedom * pooled / (pooled + shot_noise))
+
+
+def _excess(data: Estimates) -> np.ndarray:
+    """Returns each estimate's variance beyond its shot noise, as a share of that.
+
+    With four twirls a standard error is never given as less than shot noise. What is cut off there
+    is put back at its mean, or else the pools would find scatter where there is none.
+    """
+    excess = data.overdispersion - 1
+    if data.twirls is None:
+        return excess
+    return np.where((data.twirls == 4) & (np.abs(excess) < _ROUNDING), _MEAN_CUT_OFF, excess)
+
+
+def _per_freedom(
+    pool: np.ndarray, setting: np.ndarray, part: np.ndarray, say: np.ndarray
+) -> np.ndarray:
+    """Returns one over the degrees of freedom of each estimate's pool, given its part in it.
+
+    The estimates of one setting ran the same twirls, so together they have `say` of them.
+    """
+    together = np.unique(setting.astype(np.int64) * (pool.max() + 1) + pool, return_inverse=True)[1]
+    share = part / (np.bincount(pool, part)[pool] + _TINY)
+    squares = share * np.bincount(together, share)[together]
+    return np.bincount(pool, squares / np.maximum(say, 1))[pool]
 
 
 def _pools(subject: np.ndarray, repeats: np.ndarray) -> np.ndarray:
