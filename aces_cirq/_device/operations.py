@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import stim
 
-from aces_cirq._device import two_qubit_gates
+from aces_cirq._device import t_gates, two_qubit_gates
 from aces_cirq._device.layout_gates import FORMAT_1_GATES, Durations
 from aces_cirq._pauli import algebra
 
@@ -63,6 +63,8 @@ class Operation:
         duration_ns: How long it takes.
         native: The gates that run it, one for each moment of the device.
         noiseless: Whether no error reaches its qubits. Such a gate is virtual, and takes no time.
+        turn: 1 for T and -1 for its inverse, whose tableau is the identity: see `t_gates`.
+        closes_echo: Whether it is a T gate that undoes the one in the moment before.
     """
 
     key: str
@@ -72,6 +74,8 @@ class Operation:
     duration_ns: float = 0
     native: tuple[str, ...] = ()
     noiseless: bool = False
+    turn: int = 0
+    closes_echo: bool = False
 
     @property
     def size(self) -> int:
@@ -151,6 +155,17 @@ def one_qubit_products() -> np.ndarray:
     return np.array([[number[str(a.then(b))] for b in tableaus] for a in tableaus], np.uint8)
 
 
+def _t_entries(duration_ns: float) -> list[Operation]:
+    entries = []
+    for turn, key in t_gates.KEYS.items():
+        gate = Operation(
+            key, t_gates.NAME, Kind.UNITARY, stim.Tableau(1), duration_ns, (key,), turn=turn
+        )
+        closing = dataclasses.replace(gate, key=t_gates.closing_key(turn), closes_echo=True)
+        entries += [gate, closing, gate.without_noise()]
+    return entries
+
+
 _Composites = tuple[tuple[str, tuple[str, ...]], ...]
 
 
@@ -177,6 +192,7 @@ def _entries(gates: tuple[str, ...], composites: _Composites, times: Durations) 
         Operation("R", "R", Kind.RESET, stim.Tableau(1), times.reset, ("R",)),
         *others,
         *twins,
+        *_t_entries(times.one_qubit),
     ]
 
 
@@ -189,7 +205,7 @@ class OperationTable:
         names: The names of the operations that have channels, in the order of the tables.
         name_number: Each operation's place in `names`, or -1 if it has no channel.
         class_number: Equal for operations that differ by Paulis alone, which a twirl makes alike.
-        carries_twirl, noiseless, duration_ns: Each operation's attribute of that name.
+        carries_twirl, noiseless, duration_ns, turn, closes_echo: Each operation's attribute.
         waits, measures, resets: Whether each operation is of that kind.
         image, negates: (operations, 16) each operation's `action`.
     """
@@ -210,6 +226,8 @@ class OperationTable:
         self.carries_twirl = np.array([entry.carries_twirl for entry in entries])
         self.noiseless = np.array([entry.noiseless for entry in entries])
         self.duration_ns = np.array([entry.duration_ns for entry in entries], float)
+        self.turn = np.array([entry.turn for entry in entries])
+        self.closes_echo = np.array([entry.closes_echo for entry in entries])
         self.waits, self.measures, self.resets = (
             np.array([entry.kind is kind for entry in entries])
             for kind in (Kind.WAIT, Kind.MEASURE, Kind.RESET)

@@ -159,6 +159,11 @@ class Circuits:
         return self._summed([bool(moment.window) for moment in self.moments]) > 0
 
     @functools.cached_property
+    def has_echoes(self) -> np.ndarray:
+        """Whether each circuit has T gates."""
+        return self._summed([moment.has_t_gate for moment in self.moments]) > 0
+
+    @functools.cached_property
     def is_unitary(self) -> np.ndarray:
         """Whether each circuit is free of measurements and resets."""
         return self._summed(~self.stages.is_unitary) == 0

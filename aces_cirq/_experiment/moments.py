@@ -98,6 +98,16 @@ class Moment:
         """Whether each qubit is reset."""
         return self.table.resets[self.operation]
 
+    @property
+    def turns(self) -> np.ndarray:
+        """For each qubit, 1 if it has a T gate, -1 if it has the inverse, and else 0."""
+        return self.table.turn[self.operation]
+
+    @functools.cached_property
+    def has_t_gate(self) -> bool:
+        """Whether any qubit has a T gate or its inverse."""
+        return bool(self.turns.any())
+
     @functools.cached_property
     def window(self) -> str:
         """Its name as a window, or "" if it has no measurement, no reset and no long wait."""

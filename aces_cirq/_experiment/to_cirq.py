@@ -9,7 +9,7 @@ import numpy as np
 import stim
 import stimcirq
 
-from aces_cirq._device import two_qubit_gates
+from aces_cirq._device import t_gates, two_qubit_gates
 from aces_cirq._device.device import Device
 from aces_cirq._device.layout_gates import ISWAP_EXPONENTS
 from aces_cirq._device.operations import NOISELESS, Kind
@@ -19,6 +19,8 @@ from aces_cirq._experiment.moments import Moment
 @functools.cache
 def cirq_gate(name: str) -> cirq.Gate:
     """Returns a gate by Stim's name, a layout's, or that of a composite's part."""
+    if name in t_gates.KEYS.values():
+        return cirq.T if name == t_gates.KEYS[1] else cirq.T**-1
     if name in ISWAP_EXPONENTS:
         return cirq.ISWAP ** ISWAP_EXPONENTS[name]
     if name not in stim.gate_data():

@@ -17,6 +17,7 @@ import numpy as np
 from aces_cirq._data.provenance import Source
 from aces_cirq._data.shots import Shots, Twirls
 from aces_cirq._design import storage
+from aces_cirq._device import t_gates
 from aces_cirq._device.operations import CLIFFORDS
 from aces_cirq._model.equations import Equations
 from aces_cirq._run import manifest
@@ -57,16 +58,16 @@ class RunDirectory:
     def twirls(self, setting: int) -> Twirls:
         """Reads a setting's twirls."""
         file, count = self._twirls_file(setting), self.schedule.twirls_of[setting]
-        carriers, n = (
-            self.twirler.num_carriers[setting],
-            self.twirler.experiment.circuits.num_qubits,
-        )
+        experiment = self.twirler.experiment
+        carriers, n = self.twirler.num_carriers[setting], experiment.circuits.num_qubits
+        has_t = experiment.circuits.has_echoes[experiment.settings.circuit[setting]]
+        known = CLIFFORDS + has_t * len(t_gates.EXPONENTS)
         bits = self.twirler.num_bits[setting]
         shapes = {"gates": (carriers, count), "signs": (n, count), "flips": (bits, count)}
         try:
             arrays = _read_arrays(file, self._twirls_key(setting), shapes)
             twirls = Twirls(*(arrays[name] for name in shapes))
-            if twirls.gates.max() >= CLIFFORDS or max(twirls.signs.max(), twirls.flips.max()) > 1:
+            if twirls.gates.max() >= known or max(twirls.signs.max(), twirls.flips.max()) > 1:
                 raise ValueError("a value is out of range")
         except archive.DAMAGE as error:
             raise DataError(

@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 
 from aces_cirq._data.shots import Twirls
+from aces_cirq._device import t_gates
 from aces_cirq._device.device import Device
 from aces_cirq._device.operations import one_qubit_tableaus
 from aces_cirq._experiment.as_run import AsRun, tilts_z
@@ -19,7 +20,7 @@ from aces_cirq._experiment.moments import Moment
 from aces_cirq._experiment.to_cirq import cirq_gate, window_operations
 from aces_cirq._run.schedule import Job
 
-_VALUES = np.array([-0.5, 0.0, 0.5, 1.0], dtype=object)
+_VALUES = (np.arange(-3, 5) / 4).astype(object)
 _CACHED_OPERATIONS = 2**17
 
 # Bits that say which exponents of a gate are symbols. Its z exponent always is.
@@ -39,6 +40,11 @@ def exponents() -> np.ndarray:
     wanted = np.array([t.to_unitary_matrix(endian="big") for t in one_qubit_tableaus()])
     overlap = abs(np.einsum("gij,fij->gf", wanted.conj(), unitaries))
     return np.array(forms)[overlap.argmax(axis=1)]
+
+
+def _twirl_exponents() -> np.ndarray:
+    """Returns the `exponents` of every gate that a twirl may hold: the Cliffords, then T gates."""
+    return np.vstack([exponents(), t_gates.EXPONENTS])
 
 
 def _phased_xz(x: cirq.TParamVal, z: cirq.TParamVal, a: cirq.TParamVal) -> cirq.PhasedXZGate:
@@ -81,14 +87,14 @@ class Points:
         bits = np.frombuffer(b"".join(template.patterns), np.uint8)
         bits = bits[bits > 0]
         carrier, exponent = np.nonzero(np.stack([bits & _X, bits & _AXIS, bits], axis=1))
-        x, z, axis = exponents().T.astype(np.float32)
+        x, z, axis = _twirl_exponents().T.astype(np.float32)
         return cls(names, np.stack([x, axis, z])[exponent[:, None], twirled[carrier]])
 
     def sweep(self) -> cirq.Zip:
         """Returns the sweep, with one point for each twirl."""
-        # A large job has half a million values. These share four floats, and the garbage collector
+        # A large job has half a million values. These share a few floats, and the garbage collector
         # soon stops visiting tuples.
-        values = _VALUES[(2 * self.values + 1).astype(np.intp)].tolist()
+        values = _VALUES[(4 * self.values + 3).astype(np.intp)].tolist()
         return cirq.Zip(*map(cirq.Points, self.names, map(tuple, values)))
 
 
@@ -139,7 +145,7 @@ class Programs:
         self._device, self._qubits = device, device.qubits
         self._symbolic = functools.lru_cache(_CACHED_OPERATIONS)(self._symbolic_operation)
         self._native = functools.lru_cache(256)(self._native_operations)
-        self._fixed = [_phased_xz(*form) for form in exponents().tolist()]
+        self._fixed = [_phased_xz(*form) for form in _twirl_exponents().tolist()]
 
     def symbolic(self, template: Template, key: str) -> cirq.Circuit:
         """Returns the circuit whose symbols `Points` fills in."""

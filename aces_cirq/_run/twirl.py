@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from aces_cirq._data.shots import Twirls
+from aces_cirq._device import t_gates
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.moments import stages_of
@@ -60,8 +61,11 @@ class Twirler(AsRun):
                 # At the preparation, only the part of the frame that does not show may change.
                 change = _ANTICOMMUTING[want.letters] if position else basis[want.qubits]
                 fresh[rows] ^= change * (_anticommute(fresh[rows], want.letters) ^ want.flips)
+            plain = moment.operation[carriers, None]
+            if moment.has_t_gate:
+                plain = t_gates.numbers_in_twirl(plain, moment.table.turn[plain], frame[carriers])
             # The two low bits of a gate's number are the Pauli that follows it.
-            gates.append(moment.operation[carriers, None] ^ frame[carriers] ^ fresh)
+            gates.append(plain ^ frame[carriers] ^ fresh)
             frame[carriers] = fresh
         return Twirls(np.concatenate(gates), signs, np.vstack([flips[:n], *records]))
 

@@ -50,7 +50,8 @@ class Signs:
         plain = np.array([each.operation for each in moments])
         # A gate differs from the plain one by the change that it makes to the Pauli frame.
         frames = np.zeros((*carriers.shape, gates.shape[1]), np.uint8)
-        frames[carriers] = gates[: carriers.sum()] ^ plain[carriers][:, None]
+        pauli = plain * (moments[0].table.turn[plain] == 0)  # A plain T gate has none.
+        frames[carriers] = (gates[: carriers.sum()] ^ pauli[carriers][:, None]) & 3
         first = np.repeat(np.array([run[0].operation for run in runs]).T, counts, axis=1)
         frames[0] = gates[: len(first)] ^ first
 
