@@ -2,7 +2,7 @@
 
     python benchmarks/angles.py [accuracy] [budgets] [crosstalk] [willow] [cirq] [speed]
 
-`cirq` takes about ten minutes, and each of the others about two.
+`cirq` takes about five minutes, and each of the others up to three.
 """
 
 from __future__ import annotations
