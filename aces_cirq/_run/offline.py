@@ -48,8 +48,8 @@ _CACHED_OPERATIONS = 2**17
 _SUFFIXES = {False: ".json", True: ".json.gz"}
 _GZIP_LEVEL = 4  # The default of 9 takes many times as long over these digits, and gains little.
 
-# Most of a job is these values, from -1/2 up in halves, so each has its shortest spelling.
-_VALUES = np.array(["-0.5", "0", "0.5", "1"], dtype=object)
+# Most of a job is these values, from -3/4 up in quarters, so each has its shortest spelling.
+_VALUES = np.array([f"{quarters / 4:g}" for quarters in range(-3, 5)], dtype=object)
 
 
 @explains_memory
@@ -134,7 +134,7 @@ class _Encoder:
         if len(self._known) > _CACHED_OPERATIONS:
             self._known.clear()
         moments = (_object("Moment", "operations", map(self._operation, m)) for m in circuit)
-        rows = _VALUES[(2 * points.values + 1).astype(np.intp)].tolist()
+        rows = _VALUES[(4 * points.values + 3).astype(np.intp)].tolist()
         sweeps = (
             f'{{"cirq_type":"Points","key":"{name}","points":[{",".join(row)}]}}'
             for name, row in zip(points.names, rows, strict=True)

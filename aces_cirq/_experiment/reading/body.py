@@ -21,11 +21,11 @@ from aces_cirq._util.errors import DesignError
 
 
 class Reader:
-    """Reads circuits in Cirq's or Stim's form on one device."""
+    """Reads circuits in Cirq's or Stim's form on one device, with T gates if it `takes_t`."""
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, *, takes_t: bool = False) -> None:
         self.natives = Natives(device)
-        self._cirq = CirqReader(self.natives)
+        self._cirq = CirqReader(self.natives, takes_t=takes_t)
         self.paulis = self._cirq.paulis
 
     def body(self, circuit: object, name: str) -> Body:

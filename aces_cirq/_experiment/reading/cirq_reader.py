@@ -12,9 +12,10 @@ from typing import Any
 import cirq
 import stimcirq
 
+from aces_cirq._device import t_gates
 from aces_cirq._device.operations import IDENTITY, NOISELESS
 from aces_cirq._experiment.reading import composites, subcircuits
-from aces_cirq._experiment.reading.cliffords import tableau_of
+from aces_cirq._experiment.reading.cliffords import IsTGate, tableau_of
 from aces_cirq._experiment.reading.steps import (
     IS_FEEDBACK,
     IS_NOISE,
@@ -54,10 +55,13 @@ class CirqReader:
     Args:
         natives: the device's gates.
         index: the device's qubit for each of the circuits', if they are not the device's own.
+        takes_t: whether T and its inverse are read as gates, or refused.
     """
 
-    def __init__(self, natives: Natives, index: dict[cirq.Qid, int] | None = None) -> None:
-        self._natives, self._device = natives, natives.device
+    def __init__(
+        self, natives: Natives, index: dict[cirq.Qid, int] | None = None, *, takes_t: bool = False
+    ) -> None:
+        self._natives, self._device, self._takes_t = natives, natives.device, takes_t
         self._index = index or {qubit: k for k, qubit in enumerate(self._device.qubits)}
         # Keyed by identity, since hashing in Cirq is slow. Each object is kept alive here.
         self._same_qubit = {id(qubit): index for qubit, index in self._index.items()}
@@ -178,7 +182,7 @@ class CirqReader:
                 return None
             reason = _foreign(operation)
             if reason is None:
-                number, reverse = self._natives.number(tableau_of(gate))  # type: ignore[arg-type]
+                number, reverse = self._number(gate)  # type: ignore[arg-type]
                 if not noiseless:
                     return self._gates.setdefault(id(gate), (number, reverse, gate))
                 step.virtual += self._natives.place(number, reverse, qubits)
@@ -190,6 +194,15 @@ class CirqReader:
         step.foreign.append((operation, reason))
         step.foreign_qubits.update(qubits)
         return None
+
+    def _number(self, gate: cirq.Gate) -> tuple[int, bool]:
+        """Returns a gate's number, and whether it takes the qubits in reverse."""
+        try:
+            return self._natives.number(tableau_of(gate))
+        except IsTGate as found:
+            if not self._takes_t:
+                raise
+            return self._device.operations.number(t_gates.KEYS[found.turn]), False
 
     def paulis(self, strings: Iterable[cirq.PauliString], name: str) -> batch.Paulis:
         """Returns Pauli strings as a batch. Their coefficients play no part."""

@@ -15,6 +15,18 @@ from aces_cirq._experiment.reading.steps import Refused
 _TOLERANCE = 1e-5  # Stim's unitaries have single precision.
 
 
+class IsTGate(Refused):
+    """A gate is T, with a `turn` of 1, or its inverse. Some readers take those."""
+
+    def __init__(self, turn: int) -> None:
+        super().__init__(
+            "is not a Clifford gate. T gates are learned by make_design(layout, circuit=...). "
+            "That result takes them in to_cirq_noise_model, and in predict with inputs, but Stim "
+            "cannot hold them. Anywhere else, replace it"
+        )
+        self.turn = turn
+
+
 def tableau_of(gate: cirq.Gate) -> stim.Tableau:
     """Returns the tableau of a one- or two-qubit Clifford, or of the identity on any number."""
     try:
@@ -47,6 +59,9 @@ def _recognise(gate: cirq.Gate) -> stim.Tableau:
             tableau = stim.Tableau.from_unitary_matrix(unitary, endian="big")
     # Stim rounds a nearby unitary to a Clifford without a word, so check its answer.
     if tableau is None or not _same_unitary(tableau.to_unitary_matrix(endian="big"), unitary):
+        for turn in (1, -1):
+            if acts_as(gate, cirq.T**turn):
+                raise IsTGate(turn)
         raise Refused(
             "is not a Clifford gate. ACES needs Clifford circuits: replace it, or, if it is part "
             "of one of the layout's composites, put the other parts in the moments that follow"
