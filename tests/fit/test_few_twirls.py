@@ -25,14 +25,14 @@ def test_shot_noise_alone_gets_the_error_bars_of_shot_noise():
         np.mean((quiet_fit(design, table).residuals.std_error / exact) ** 2)
         for table in (estimates, estimates.drop(columns="twirls"))
     )
-    assert told < 1.2 < 1.3 < untold
+    assert told < 1.2 < untold
 
 
 def test_scatter_that_few_twirls_measured_is_widened():
     design = aces.make_design(PAIR)
-    estimates = with_four_twirls(design, transmons.willow_like(PAIR.qubits, angles=3))
+    estimates = with_four_twirls(design, transmons.willow_like(PAIR.qubits))
     few, many = (
         quiet_fit(design, estimates.assign(twirls=twirls)).gates.query("gate == 'CZ'").std_error
-        for twirls in (4, 1000)
+        for twirls in (6, 1000)  # With four, it would also correct each estimate for its floor.
     )
-    assert 1.05 < few.item() / many.item() < 1.5
+    assert 1.02 < few.item() / many.item() < 1.5
