@@ -15,10 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from aces_cirq._display import canvas, cause_plots, formatting, maps, plots, quantities
-from aces_cirq._display.chip import Chip
 from aces_cirq._model import channel_types
 from aces_cirq._tables import gate_search
-from aces_cirq._tables.result_data import ResultData, device_in, type_of
+from aces_cirq._tables.result_data import ResultData, type_of
 
 _DPI, _CSS_DPI = 150, 96
 
@@ -51,7 +50,7 @@ class Picture:
 
 def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Picture]:
     """Yields the maps of the `ranked` gates' totals, and of correlations."""
-    present, size = set(gates.gate), Chip(device_in(result)).figure_size
+    present = set(gates.gate)
     captions = {
         **{name: f"The total error of each {name}." for name in formatting.two_qubit_gates(result)},
         channel_types.ONE_QUBIT: "The mean error of each qubit's one-qubit gates.",
@@ -65,10 +64,12 @@ def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Picture]:
     for gate, caption in captions.items():
         if gate in present:
             for quantity in quantities.find(result, gate, quantities.TOTAL).by_window():
-                yield _picture(functools.partial(maps.heatmap, result, quantity), size, caption)
+                yield _map(result, quantity, caption)
     if result.correlations.significant.any():
         caption = "Each significant correlation, with its largest Pauli."
-        yield _picture(functools.partial(maps.crosstalk, result), size, caption)
+        yield _picture(
+            functools.partial(maps.crosstalk, result), maps.figure_size(result, None), caption
+        )
 
 
 def cause_maps(result: ResultData) -> Iterator[Picture]:
@@ -81,11 +82,14 @@ def cause_maps(result: ResultData) -> Iterator[Picture]:
         for gate in formatting.two_qubit_gates(result)
         for name, caption in _CAUSE_MAPS.items()
     }
-    size = Chip(device_in(result)).figure_size
     for key, caption in (captions | _OTHER_ANGLE_MAPS).items():
         if key in measured:
-            quantity = quantities.find(result, *key)
-            yield _picture(functools.partial(maps.heatmap, result, quantity), size, caption)
+            yield _map(result, quantities.find(result, *key), caption)
+
+
+def _map(result: ResultData, quantity: quantities.Quantity, caption: str) -> Picture:
+    draw = functools.partial(maps.heatmap, result, quantity)
+    return _picture(draw, maps.figure_size(result, quantity), caption)
 
 
 def cause_bars(result: ResultData) -> Iterator[Picture]:

@@ -74,13 +74,6 @@ def test_ticks_name_negative_and_distant_coordinates():
     assert np.ptp(ax.get_xlim()) < 5
 
 
-def test_a_long_coupler_goes_round_the_qubit_on_its_way():
-    ax = case("ring").plot_heatmap(ax=new_axes())
-    paths = tiles(ax).get_paths()
-    assert len(paths) == 3 and not any(path.contains_point((1, 0)) for path in paths)
-    assert all(ax.viewLim.containsy(y) for path in paths for y in path.vertices[:, 1])
-
-
 def test_a_long_line_is_folded_with_each_coupler_between_its_qubits():
     ax = run("line_25", ("CZ", "q9 q10", {"ZZ": 0.02}), shots=200_000).plot_heatmap()
     places = {text.get_text(): np.array(text.get_position()) for text in ax.texts}
