@@ -21,8 +21,9 @@ from aces_cirq._model.model import Model
 from aces_cirq._model.pauli_noise import PauliNoise
 from aces_cirq._result import Result
 from aces_cirq._run.run import Run, means_of
-from aces_cirq._util.errors import DataError, DesignError, check_flag, count, first_few, warn
+from aces_cirq._util.errors import DataError, DesignError, check_flag, count, warn
 from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.seeds import Seed, is_drawn, seed_number
 from aces_cirq._util.typical import TYPICAL_RATES
 
 if TYPE_CHECKING:
@@ -159,15 +160,7 @@ def fit_counts(
 
 def fit_counted(read: Counted, method: str, prep: str) -> Result:
     """Fits counts that have been read."""
-    result = fit(Design(read.equations), read.estimates, method=method, prep=prep, partial=True)
-    if read.renamed:
-        result.metadata["qubit_labels"] = read.renamed
-        pairs = first_few(f"{name} is {label}" for name, label in read.renamed.items())
-        warn(
-            f"The qubits are not on a grid or a line, so they are numbered: {pairs}. "
-            "result.metadata['qubit_labels'] has them all."
-        )
-    return result
+    return fit(Design(read.equations), read.estimates, method=method, prep=prep, partial=True)
 
 
 def characterize(
@@ -177,7 +170,7 @@ def characterize(
     shots: int | None = None,
     time_s: float | None = None,
     timing: Timing | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     model: Model = Model(),
     circuit: cirq.AbstractCircuit | stim.Circuit | None = None,
     twirl: str = "merged",
@@ -197,7 +190,8 @@ def characterize(
         time_s: The wall time to spend, in seconds, which by `timing` is never exceeded. The design
             is then that of `optimize_design` for typical error rates, and chooses its own twirls.
         timing: The service's constants, for `time_s`. By default, `Timing()`.
-        seed: Seeds the design, the twirls and the order of the run.
+        seed: Seeds the design, the twirls and the order of the run. A NumPy generator leaves the
+            design alone, so that the run can be resumed whatever its state.
         model, circuit, twirl: As in `make_design`.
         max_depth: The most moments in a circuit: by default 64, or 256 with `time_s`.
         twirls, run_dir, max_duration_ns: As in `collect`. With `run_dir`, the same call resumes a
@@ -216,8 +210,9 @@ def characterize(
     samplers.check_sampler(sampler)
     _check_budget(shots, twirls, checked_time(time_s, timing)[0])
     depth = DEFAULT_MAX_DEPTH if max_depth is None else max_depth
+    fixed = 0 if is_drawn(seed) else seed_number(seed)
     design = make_design(
-        layout, model=model, circuit=circuit, twirl=twirl, max_depth=depth, seed=seed or 0
+        layout, model=model, circuit=circuit, twirl=twirl, max_depth=depth, seed=fixed
     )
     if time_s is not None:
         prior = PauliNoise.depolarizing(design, **TYPICAL_RATES)

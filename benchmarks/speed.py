@@ -41,13 +41,26 @@ def reference(name: str) -> Path:
     return Path(os.environ["ACES_REFERENCE_DIR"]) / name
 
 
-def grid(side: str, repeats: str) -> dict[str, float]:
+def end_to_end(layout: Callable[[], aces.Layout], repeats: int) -> dict[str, float]:
     def job() -> None:
-        design = aces.make_design(aces.load_layout(f"grid_{side}x{side}"))
+        design = aces.make_design(layout())
         noise = aces.PauliNoise.depolarizing(design, **RATES)
         aces.fit(design, aces.simulate(design, noise, shots=GRID_SHOTS, seed=1))
 
-    return {"seconds": sorted(timed(job)[1] for _ in range(int(repeats)))[int(repeats) // 2]}
+    return {"seconds": sorted(timed(job)[1] for _ in range(repeats))[repeats // 2]}
+
+
+def grid(side: str, repeats: str) -> dict[str, float]:
+    return end_to_end(lambda: aces.load_layout(f"grid_{side}x{side}"), int(repeats))
+
+
+def heavy_hex(rows: str, width: str, gate: str) -> dict[str, float]:
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    import graphs
+
+    pairs = graphs.heavy_hex_pairs(int(rows), int(width))
+    found = end_to_end(lambda: graphs.of_pairs(pairs, gate, "q_{}".format), 1)
+    return found | {"qubits": 1 + max(map(max, pairs))}
 
 
 def surface_code() -> dict[str, float]:
@@ -172,6 +185,16 @@ def scale_rows() -> Iterator[Row]:
     yield "grid_100x100", text, "30x grid_32x32, 8 GiB", ratio <= 30 and large["gib"] <= 8
 
 
+def heavy_hex_rows() -> Iterator[Row]:
+    small, large = measure(heavy_hex, 7, 15, "ECR"), measure(heavy_hex, 21, 39, "ECR")
+    yield (
+        f"heavy-hex, {small['qubits']} named qubits, ECR both ways: design, simulate, fit",
+        f"{small['seconds']:.1f} s, and {large['seconds']:.1f} s for {large['qubits']:,} qubits",
+        "10 s",
+        small["seconds"] <= 10,
+    )
+
+
 def surface_rows() -> Iterator[Row]:
     found = measure(surface_code)
     yield (
@@ -236,7 +259,9 @@ def start_rows() -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", nargs="*", help="peer scale surface simulate collect matrix start")
+    parser.add_argument(
+        "rows", nargs="*", help="peer scale hex surface simulate collect matrix start"
+    )
     parser.add_argument("--peer", help="times qiskit-noise-learning, and prints the seconds last")
     parser.add_argument("--job", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -251,6 +276,7 @@ def main() -> None:
     table: dict[str, Callable[[], Iterator[Row]]] = {
         "peer": lambda: peer_rows(options.peer),
         "scale": scale_rows,
+        "hex": heavy_hex_rows,
         "surface": surface_rows,
         "simulate": simulate_rows,
         "collect": collect_rows,

@@ -45,11 +45,10 @@ _CLEAR_MAJORITY = 4  # A dead qubit makes as many parities worse in the other or
 
 @dataclasses.dataclass(frozen=True)
 class Counted:
-    """What some circuits and their counts amount to. `renamed` is as in `Placed`."""
+    """What some circuits and their counts amount to."""
 
     equations: Equations
     estimates: pd.DataFrame
-    renamed: dict[str, str]
 
 
 @explains_memory
@@ -94,7 +93,7 @@ def read_counts(
             chosen, [*plain.values()], outcomes, everyone, placed, model, bit_order
         )
         if len(plain) == len(foreign):
-            return Counted(Equations(experiment, model), table, placed.renamed)
+            return Counted(Equations(experiment, model), table)
         shots = [int(each.times.sum()) for each in outcomes]
         pieces = {
             k: [each]
@@ -114,7 +113,7 @@ def read_counts(
     # Each circuit keeps its number, and the later pieces of long ones follow.
     ordered = [pieces[k][0] for k in bodies] + [each for k in bodies for each in pieces[k][1:]]
     experiment, table = detections.joined(ordered, like)
-    return Counted(Equations(experiment, model), table, placed.renamed)
+    return Counted(Equations(experiment, model), table)
 
 
 def _parities(

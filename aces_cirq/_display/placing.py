@@ -116,7 +116,7 @@ def _with_couplers(xy: np.ndarray, kind: str, couplers: np.ndarray) -> Placing:
     kept = (lengths < 1.001 * gap) & (kind != "free")
     shortest_first = np.argsort(lengths, kind="stable")
     for k in shortest_first[~kept[shortest_first]][: 3 * len(xy)]:
-        room = _room(*ends[k], np.delete(points, couplers[k]), ends[kept])
+        room = _room(ends[k, 0], ends[k, 1], np.delete(points, couplers[k]), ends[kept])
         if room >= _LEAST_PITCH * gap:
             kept[k], pitch = True, min(pitch, room)
     return Placing(xy, kind, pitch, ~kept)
@@ -146,5 +146,5 @@ def _side(start: _Points, end: _Points, point: _Points) -> np.ndarray:
 
 
 def _to_line(point: _Points, start: _Points, end: _Points) -> np.ndarray:
-    along = np.clip(np.real((point - start) / (end - start)), 0, 1)
+    along = np.clip(np.asarray((point - start) / (end - start)).real, 0, 1)
     return np.abs(start + along * (end - start) - point)

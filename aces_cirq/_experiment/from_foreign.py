@@ -11,6 +11,7 @@ import numpy as np
 
 from aces_cirq._device.device import Device
 from aces_cirq._device.layout import Layout, device_of
+from aces_cirq._device.layout_circuit import layout_qubits
 from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._device.layout_labels import qubit_label
 from aces_cirq._experiment.circuits import UNTWIRLED, Circuits, check_depth
@@ -24,7 +25,7 @@ from aces_cirq._experiment.reading.foreign import Bits, Foreign
 from aces_cirq._experiment.reading.steps import Natives
 from aces_cirq._experiment.settings import Settings
 from aces_cirq._pauli import algebra
-from aces_cirq._util.errors import DataError, LayoutError, first_few, warn
+from aces_cirq._util.errors import DataError, first_few, warn
 
 _MOST_QUBITS_TO_PAIR = 32
 
@@ -36,12 +37,10 @@ class Placed:
     Attributes:
         layout: its layout.
         index: where each of the circuits' qubits stands in it.
-        renamed: the label of each qubit that is neither on a grid nor on a line, by its own name.
     """
 
     layout: Layout
     index: dict[cirq.Qid, int]
-    renamed: dict[str, str]
 
 
 def place(
@@ -56,21 +55,15 @@ def place(
     With `all_pairs`, an implied layout of a few qubits has a coupler between every two.
     """
     used = {q for each in (*(c.qubits for c in circuits), *bits) for q in each if q is not None}
-    try:
-        labels = {qubit: qubit_label(qubit) for qubit in used}
-        renamed = {}
-    except LayoutError:
-        if layout is not None:
-            raise
-        labels = {qubit: f"q{k}" for k, qubit in enumerate(sorted(used))}
-        renamed = {str(qubit): label for qubit, label in labels.items()}
+    qubits = layout_qubits(used)
+    labels = {qubit: qubit_label(own) for qubit, own in qubits.items()}
     if layout is None:
         gates = {(gate, a, b) for each in circuits for gate, (a, b) in each.two_qubit_gates()}
         pairs = [(labels[a], labels[b]) for _, a, b in gates]
         if all_pairs and len(labels) <= _MOST_QUBITS_TO_PAIR:
             pairs = list(itertools.combinations(labels.values(), 2))
         names = sorted({gate for gate, *_ in gates}) or FORMAT_1_GATES[:1]
-        layout = Layout(labels.values(), name=name, two_qubit_gates=names, couplers=pairs)
+        layout = Layout(qubits.values(), name=name, two_qubit_gates=names, couplers=pairs)
     else:
         known = set(device_of(layout).labels)
         for circuit in circuits:
@@ -81,7 +74,7 @@ def place(
                 )
         layout = layout.subset(labels.values())
     device = device_of(layout)
-    return Placed(layout, {qubit: device.index(label) for qubit, label in labels.items()}, renamed)
+    return Placed(layout, {qubit: device.index(label) for qubit, label in labels.items()})
 
 
 def body_of(circuit: Foreign, natives: Natives, placed: Placed) -> Body | None:

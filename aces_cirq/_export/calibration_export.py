@@ -98,8 +98,9 @@ def _losses(result: ResultData, left_out: list[str], symmetric: list[str]) -> It
         yield f"The mean of {under_cz[0].name}'s two directions stands under the name of CZ."
     if design.twirl == "dressed":
         yield "Its two-qubit rates include the Pauli moment of the dressed twirl."
-    if device_in(result).is_line:
-        yield "Its qubits are line qubits, which cirq_google's heatmaps do not draw."
+    if not device_in(result).is_grid:
+        kind = "line qubits" if device_in(result).is_line else "not on a grid"
+        yield f"Its qubits are {kind}, which cirq_google's heatmaps do not draw."
     if left_out:
         yield f"It has no value for {first_few(left_out)}."
     yield "to_csv keeps everything."

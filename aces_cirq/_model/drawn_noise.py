@@ -17,8 +17,9 @@ from aces_cirq._model.channels import Channels
 from aces_cirq._model.noise import Noise
 from aces_cirq._model.transfer import compose
 from aces_cirq._pauli import algebra
-from aces_cirq._util.errors import DesignError, whole_number
+from aces_cirq._util.errors import DesignError
 from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.seeds import Seed, seed_number
 
 if TYPE_CHECKING:
     import cirq_google
@@ -77,10 +78,10 @@ def even_noise(channels: Channels, rates: Rates) -> Noise:
     return _drawn(channels, draw)
 
 
-def random_noise(channels: Channels, rates: Rates, seed: int | None) -> Noise:
+def random_noise(channels: Channels, rates: Rates, seed: Seed) -> Noise:
     """Does the work of `PauliNoise.random`."""
     rates.check(_LARGEST_RATE / 2)
-    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed))
+    rng = np.random.default_rng(seed_number(seed))
 
     def draw(kind: ChannelType, qubits: np.ndarray, waiting: bool) -> np.ndarray:
         shares = rng.dirichlet(np.ones(4**kind.size - 1), len(qubits))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from aces_cirq._device.device import Device
 from aces_cirq._device.layout_labels import check_groups, qubit_label
 from aces_cirq._util.errors import DesignError, check_choice, check_flag, check_type
+from aces_cirq._util.json_text import JSON_FORMAT, JSON_NAMESPACE
 
 if TYPE_CHECKING:
     import cirq
@@ -74,6 +75,13 @@ class Model:
             coherent=bool(coherent),
             mid_circuit=bool(mid_circuit),
         )
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return JSON_NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"format": JSON_FORMAT, **dataclasses.asdict(self)}
 
 
 def _is_collection(value: object) -> bool:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pandas as pd
 
-from aces_cirq._device.layout_labels import qubit_label
 from aces_cirq._model import error_map
 from aces_cirq._model.channel_types import CROSSTALK
 from aces_cirq._model.channels import Channels
@@ -21,6 +20,7 @@ from aces_cirq._model.noise import Noise
 from aces_cirq._model.transfer import transfer
 from aces_cirq._pauli import algebra
 from aces_cirq._util.errors import DesignError, check_type, did_you_mean, first_few
+from aces_cirq._util.seeds import Seed
 
 if TYPE_CHECKING:
     import cirq
@@ -79,7 +79,7 @@ class PauliNoise:
         mid_circuit: float | None = None,
         reset: float | None = None,
         wait: float | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
     ) -> PauliNoise:
         """Returns random noise as in the ACES paper.
 
@@ -135,9 +135,7 @@ class PauliNoise:
         if gate == CROSSTALK and not channels.model.crosstalk:
             channels = Channels(channels.circuits, changed(channels.model, crosstalk=True))
             logs = transfer(self._noise.channels, logs, channels)
-        given = qubits.split() if isinstance(qubits, str) else qubits
-        labels = [qubit_label(q) for q in (given if isinstance(given, Iterable) else [given])]
-        indices = [channels.circuits.device.index(label) for label in labels]
+        indices = channels.circuits.device.indices(qubits)
         check_type("errors", errors, Mapping, 'Write, for example, {"ZZ": 0.003}.')
         names = {
             channel: _error_names(channels, channel, indices)

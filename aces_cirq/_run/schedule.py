@@ -17,7 +17,8 @@ from aces_cirq._experiment.circuits import check_runnable
 from aces_cirq._experiment.workload import Batch, Workload, checked_budget, usable_twirls
 from aces_cirq._model.equations import Equations
 from aces_cirq._run.twirl import Twirler
-from aces_cirq._util.errors import DesignError, first_few, warn, whole_number
+from aces_cirq._util.errors import DesignError, first_few, warn
+from aces_cirq._util.seeds import Seed, seed_number
 
 FORMAT = 2
 MAX_JOBS = 1_000_000
@@ -140,14 +141,13 @@ class Schedule:
 
 
 def schedule_run(
-    equations: Equations, shots: int | None, twirls: int | None, seed: int | None
+    equations: Equations, shots: int | None, twirls: int | None, seed: Seed
 ) -> tuple[Twirler, Schedule]:
     """Checks a user's arguments, and warns of what would waste device time."""
     check_runnable(equations.circuits)
     twirler, twirls = Twirler(equations.experiment), usable_twirls(twirls)
     shots = checked_budget(equations.experiment.settings, shots, twirls)
-    seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
-    seed = whole_number("seed", seed)
+    seed = seed_number(seed)
     sent = Workload.of_budget(twirler, shots, twirls)
     jobs, most = ordered_jobs(sent, seed, twirler.demands), int(sent.twirls.max())
     if equations.rank_message:

@@ -9,6 +9,9 @@ from typing import Any
 
 from aces_cirq._util.errors import AcesError, DataError
 
+JSON_NAMESPACE, JSON_FORMAT = "aces_cirq", 1
+"""What `cirq.to_json` puts before the names of this package's classes, and their version."""
+
 _STRING_OR_BRACE = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}]')
 
 
