@@ -105,10 +105,10 @@ class Result(ResultData):
         *,
         spam: bool = True,
     ) -> pd.DataFrame:
-        """Predicts a Clifford circuit's eigenvalues, or how often each of its detectors fires.
+        """Predicts a circuit's eigenvalues, or how often each of its detectors fires.
 
         Args:
-            circuit: A circuit of gates that this result has learned.
+            circuit: A circuit of gates that this result has learned, with a few T gates at most.
             inputs: The Paulis that enter it. Without them, the circuit is taken as it is written,
                 and may measure, reset and wait as a memory experiment does.
             spam: Whether preparation and measurement count. Without them, the eigenvalue may
@@ -116,7 +116,8 @@ class Result(ResultData):
 
         Returns:
             One row for each input, with its output, eigenvalue and std_error: what error mitigation
-            divides by. Or one for each detector, with its coordinates, eigenvalue, std_error,
+            divides by. T gates give an input several outputs, each with a row and an ideal value.
+            Or one row for each detector, with its coordinates, eigenvalue, std_error,
             firing_probability and firing_std_error.
         """
         from aces_cirq._tables.detectors import predict_detectors

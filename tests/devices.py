@@ -76,6 +76,7 @@ class Device(cirq.Sampler):
     Args:
         qubits: Up to about four.
         one_qubit: Each qubit's `Error` at a one-qubit gate, the first and last rotations included.
+        t_gate: Each qubit's `Error`, in place of that, at a gate that is not Clifford.
         two_qubit: The `Error` of any gate on each (first, second) pair of qubits.
         idle: Each qubit's `Error` in a moment that leaves it out.
         zz: For a pair, the probability of ZZ in each moment between the two rotations in which no
@@ -93,6 +94,7 @@ class Device(cirq.Sampler):
         qubits,
         *,
         one_qubit=None,
+        t_gate=None,
         two_qubit=None,
         idle=None,
         zz=None,
@@ -104,6 +106,7 @@ class Device(cirq.Sampler):
     ):
         self.qubits = sorted(qubits)
         self.one_qubit, self.two_qubit, self.idle = one_qubit or {}, two_qubit or {}, idle or {}
+        self.t_gate = t_gate or {}
         self.zz = {pair: Error({"ZZ": p}) for pair, p in (zz or {}).items()}
         self.zz_phase = {pair: Error(angles={"ZZ": p / 4}) for pair, p in (zz_phase or {}).items()}
         self.prep = np.broadcast_to(prep, len(self.qubits))
@@ -147,7 +150,8 @@ class Device(cirq.Sampler):
     def distributions(self, program, sweep):
         """Returns the exact (points, outcomes) probabilities, first qubit most significant."""
         n, index = len(self.qubits), {q: k for k, q in enumerate(self.qubits)}
-        turns = iter(rotations(*pulse_angles(program, sweep)))
+        angles = pulse_angles(program, sweep)
+        turns = zip(rotations(*angles), abs(np.sin(2 * angles[1])) > 0.5, strict=True)
         start = functools.reduce(np.kron, [[1, 0, 0, 1 - 2 * p] for p in self.prep])
         state = np.tile(start, (len(sweep), 1))
         for position, moment in enumerate(program[:-1]):
@@ -163,7 +167,7 @@ class Device(cirq.Sampler):
                     state = apply(self._matrix(error, 1), state, [index[qubit]], n)
             for op in moment:
                 if len(op.qubits) == 1:
-                    matrix, error = next(turns), self.one_qubit.get(op.qubits[0])
+                    matrix, error = self._one_qubit_gate(op.qubits[0], *next(turns))
                 else:
                     matrix, error = gate_matrix(op.gate), self.two_qubit.get(op.qubits)
                 if error is not None:
@@ -173,6 +177,14 @@ class Device(cirq.Sampler):
         read = [np.array([[1 - p0, p1], [p0, 1 - p1]]) @ project for p0, p1 in self.readout]
         chances = np.maximum(state @ functools.reduce(np.kron, read).T, 0)
         return chances / chances.sum(axis=1, keepdims=True)
+
+    def _one_qubit_gate(self, qubit, matrix, is_t):
+        """Returns a gate at each point, and the error that is yet to be put before it."""
+        if qubit not in self.t_gate:
+            return matrix, self.one_qubit.get(qubit)
+        usual = self._matrix(self.one_qubit[qubit], 1) if qubit in self.one_qubit else np.eye(4)
+        own = self._matrix(self.t_gate[qubit], 1)
+        return matrix @ np.where(is_t[:, None, None], own, usual), None
 
     def _matrix(self, error, size):
         if (id(error), size) not in self._matrices:

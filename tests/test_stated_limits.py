@@ -16,6 +16,7 @@ ROWS = {
     "MAX_LAYOUT_NS": "A duration in a layout, in nanoseconds",
     "MAX_KEY_PARTS": "Parts of a dotted key in a layout file",
     "MAX_DEPTH": "Moments in a circuit, with repetitions written out",
+    "MAX_T_GATES": "T gates in a circuit for `predict` or the Cirq export",
     "MAX_NESTING": "Stim's loops inside one another",
     "MAX_SUBCIRCUIT_NESTING": "Subcircuits, or OpenQASM gate definitions, inside one another",
     "MAX_SUBCIRCUITS": "Subcircuits inside one subcircuit, at any level",

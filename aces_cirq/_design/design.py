@@ -177,7 +177,7 @@ class Design(DesignHandle):
         """Returns one row for each non-zero of `matrix`.
 
         The columns are circuit, input, input_qubits, gate, qubits, pauli and count, and then
-        context if the model has any.
+        context if the model has any. The counts are whole numbers, except with T gates.
         """
         matrix = self.matrix
         row = batch.row_of_entries(matrix)
@@ -185,7 +185,7 @@ class Design(DesignHandle):
         frame = self._equations.experiment.flow_frame(row).join(
             columns[["gate", "qubits", "pauli"]]
         )
-        frame["count"] = matrix.data.astype(np.int64)
+        frame["count"] = matrix.data if (matrix.data % 1).any() else matrix.data.astype(np.int64)
         if self.model.context != "gate" or self.model.crosstalk:
             frame["context"] = columns.context
         return frame

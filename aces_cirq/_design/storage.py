@@ -31,6 +31,7 @@ from aces_cirq._device.layout import device_of
 from aces_cirq._device.layout_file import parse_layout
 from aces_cirq._device.operations import SECOND
 from aces_cirq._experiment.circuits import TWIRLS, UNTWIRLED, Circuits
+from aces_cirq._experiment.echoes import are_all_closed
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.flows import Flows
 from aces_cirq._experiment.moments import Moment
@@ -175,7 +176,10 @@ def _circuits(header: dict[str, Any], arrays: _Arrays, source: str) -> Circuits:
     if depths.sum() != len(sequence):
         raise ValueError("its parts do not agree")
     sequences = np.split(sequence, np.cumsum(depths)[:-1])
-    return Circuits(layout, header["twirl"], moments, tuple(sequences), bool(timed))
+    circuits = Circuits(layout, header["twirl"], moments, tuple(sequences), bool(timed))
+    if not are_all_closed(circuits):
+        raise ValueError("its T gates do not pair up")
+    return circuits
 
 
 def _sparse_rows(

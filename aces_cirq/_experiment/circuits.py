@@ -164,6 +164,11 @@ class Circuits:
         return self._summed([moment.has_t_gate for moment in self.moments]) > 0
 
     @functools.cached_property
+    def is_fixed(self) -> np.ndarray:
+        """Whether each circuit has windows or echoes, whose moments cannot be rearranged."""
+        return self.has_windows | self.has_echoes
+
+    @functools.cached_property
     def is_unitary(self) -> np.ndarray:
         """Whether each circuit is free of measurements and resets."""
         return self._summed(~self.stages.is_unitary) == 0

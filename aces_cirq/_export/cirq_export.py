@@ -19,6 +19,7 @@ from aces_cirq._export.learned_channels import LearnedChannels
 from aces_cirq._export.lopsided import lopsidedness, take_one_way
 from aces_cirq._export.placement import Channel, Placement, marginal
 from aces_cirq._pauli import algebra
+from aces_cirq._tables.branches import check_t_gates
 from aces_cirq._tables.result_data import ResultData
 from aces_cirq._util.errors import check_flag, first_few, warn
 
@@ -34,7 +35,7 @@ def noise_model(result: ResultData, lopsided_readout: bool) -> cirq.NoiseModel:
 
 
 class LearnedNoiseModel(cirq.NoiseModel):
-    """Adds a result's noise to circuits of Clifford gates, measurements and resets.
+    """Adds a result's noise to circuits of Clifford gates, a few T gates, measurements and resets.
 
     `cirq.DensityMatrixSimulator` likes to cut a circuit at its measurements and add noise to each
     part on its own. That would prepare the qubits twice, and lose idles and contexts. So this
@@ -84,8 +85,9 @@ class LearnedNoiseModel(cirq.NoiseModel):
             moments = list(without_opening_ticks(cirq.Circuit.from_moments(*moments)))
         present = set(qubits).union(*(moment.qubits for moment in moments))
         device, parted = self._learned.device, set[tuple[int, ...]]()
-        reader = CirqReader(Natives(device))
+        reader = CirqReader(Natives(device), takes_t=self._learned.has_t_gates)
         index, steps = reader.indices(present), reader.read_flat(moments, "The circuit")
+        check_t_gates(step.gates for step in steps if step.gates)
         live, placement = set(index.values()), Placement(self._learned, index.values(), steps)
         result: list[list[cirq.Moment]] = [[] for _ in moments]
         if prepare and moments:

@@ -48,6 +48,7 @@ class LearnedChannels:
         self._blind = blind_crosstalk(self._source, result.correlations)
         self.device, self.timed = self._source.circuits.device, self._source.circuits.timed
         self.has_cycle = bool(self._source.is_irreversible.any())
+        self.has_t_gates = bool(self._source.circuits.has_echoes.any())
         self.virtual_z, self._pulsed = VirtualZ.of(result), dict[tuple[bytes, ...], list[Entry]]()
         self._known: dict[tuple[bytes, ...], list[Entry]] = {}
         self.preparation, self.measurement = self._look_up([], [0, 1])

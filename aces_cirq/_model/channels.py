@@ -6,6 +6,7 @@ one entry for each slot.
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import functools
 import itertools
@@ -23,6 +24,7 @@ from aces_cirq._experiment.windows import split_context
 from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._model.assignment import Assigned, Assigner, layer_labels
 from aces_cirq._model.channel_types import ChannelType, channel_types
+from aces_cirq._model.echo_noise import turned_slots
 from aces_cirq._model.model import Model
 from aces_cirq._model.slot_count import Stage, count_slots, most_slots
 from aces_cirq._pauli import algebra, batch, propagation
@@ -250,6 +252,27 @@ class Channels:
         """Each circuit from preparation to measurement, with its repetition folded."""
         return compile_program(self.stages, self._sequences)
 
+    def cut(self, places: Sequence[int]) -> Channels:
+        """Returns these channels on the pieces of the first circuit, cut before some moments."""
+        pieces = copy.copy(self)
+        sequences = np.split(self._sequences[0], [1 + place for place in places])
+        pieces.program = compile_program(self.stages, sequences)
+        return pieces
+
+    @functools.cached_property
+    def closes_echo(self) -> np.ndarray:
+        """Whether each stage has T gates that undo those before it."""
+        return self.types.table.closes_echo[self.stages.operation].any(axis=1)
+
+    @functools.cached_property
+    def in_echo(self) -> sparse.csr_array:
+        """(slots, slots) what a visit to each slot amounts to in a stage that `closes_echo`."""
+        turned = np.zeros(self.qubits.shape, bool)
+        for stage in np.flatnonzero(self.closes_echo):
+            own = self.stage_channels[stage]
+            turned[own] = self.stage_moments[stage].turns[self.qubits[own]] != 0
+        return turned_slots(self.start, self.qubits, turned)
+
     @functools.cached_property
     def _incidence(self) -> sparse.csr_array:
         n = self.circuits.num_qubits
@@ -277,7 +300,7 @@ class Channels:
         """Returns (flows, slots), some flows' visits to the `active` channels, or else all.
 
         `paulis` and `records` are as `Flows.start` gives them. With a (stages, qubits) mask of
-        `cells`, a flow is taken to have no letter anywhere else.
+        `cells`, a flow is taken to have no letter anywhere else. Only T gates give fractions.
         """
         incidence = self._incidence
         if active is not None and not active.all():
@@ -287,9 +310,14 @@ class Channels:
         if cells is not None:
             incidence = scale_rows(incidence, cells.ravel()).copy()
             incidence.eliminate_zeros()
-        return propagation.count_visits(
-            self.stages, self.program, circuit, paulis, records, incidence, self.start
-        )
+        walk = self.stages, self.program, circuit, paulis, records
+        counts = propagation.count_visits(*walk, incidence, self.start)
+        if not self.closes_echo.any():
+            return counts
+        incidence = scale_rows(incidence, self.closes_echo.repeat(self.circuits.num_qubits)).copy()
+        incidence.eliminate_zeros()
+        closing = propagation.count_visits(*walk, incidence, self.start)
+        return counts - closing + closing @ self.in_echo
 
 
 def _previous(sequence: list[int], circuits: Circuits) -> list[int]:

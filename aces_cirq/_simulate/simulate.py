@@ -95,7 +95,8 @@ def _tasks(experiment: Experiment, noise: Noise, allotted: np.ndarray, seed: int
     @functools.lru_cache(maxsize=64)
     def step(stage: int, weight: int) -> str:
         # Repetitions that come full circle commute with Pauli noise, so their channels compose.
-        errors = stim_text.noise_lines(channels, logs, channels.stage_channels[stage], weight)
+        own = channels.in_echo @ logs if channels.closes_echo[stage] else logs
+        errors = stim_text.noise_lines(channels, own, channels.stage_channels[stage], weight)
         return "\n".join(stim_text.frame_lines(channels.stage_moments[stage], errors))
 
     for circuit, own in itertools.groupby(range(len(settings)), settings.circuit.__getitem__):

@@ -1,4 +1,4 @@
-"""Predicts the eigenvalues of a user's Clifford circuit from a fit."""
+"""Predicts the eigenvalues of a user's circuit from a fit."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ import stim
 from scipy import sparse
 
 from aces_cirq._experiment.circuits import Circuits
-from aces_cirq._experiment.flows import Flows
 from aces_cirq._experiment.reading.body import Body, Reader
 from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._model import channel_types
 from aces_cirq._model.assignment import READOUT
 from aces_cirq._model.channels import Channels
 from aces_cirq._pauli import batch
+from aces_cirq._tables.branches import Branches
 from aces_cirq._tables.coverage import LEARN_IT, SCALED, Coverage, blind_crosstalk
 from aces_cirq._tables.result_data import ResultData, channels_of, device_in
 from aces_cirq._tables.virtual_z import VirtualZ
@@ -34,7 +34,8 @@ def predict(
     """Returns each input's output, sign, eigenvalue, std_error and gauge dependence.
 
     The circuit is taken as a design would run it, with any moments that its twirl needs. `refit`
-    gives the result's fit with its full covariance.
+    gives the result's fit with its full covariance. With T gates, an input has a row for each of
+    its outputs, and each row also has that output's ideal value.
 
     Raises:
         DesignError: The circuit or an input cannot be used, or an input meets a gate or known
@@ -42,7 +43,7 @@ def predict(
     """
     source, device = channels_of(result), device_in(result)
     check_flag("spam", spam)
-    reader = Reader(device)
+    reader = Reader(device, takes_t=bool(source.circuits.has_echoes.any()))
     steps, virtual_z = reader.steps(circuit, "The circuit"), VirtualZ.of(result)
     virtual_z.drop_moments(steps)
     body, own = Body.of(steps, reader.natives, "The circuit"), source.circuits
@@ -59,32 +60,31 @@ def predict(
     target = Channels(circuits, source.model)
     counted = np.ones(len(target), dtype=bool)
     counted[np.concatenate(target.stage_channels[:2])] = spam
-    flows = Flows.from_inputs(circuits, [paulis])
-    visits = target.visits(flows.circuit, *flows.start, counted)
-    met = np.zeros(len(target), dtype=bool)
-    met[target.of_slot[visits.indices]] = True
+    branches = Branches(target, paulis, counted, virtual_z)
     coverage = Coverage(source, target, blind_crosstalk(source, result.correlations))
-    check_learned(result, target, coverage, met)
+    check_learned(result, target, coverage, branches.met)
 
-    added, unit = virtual_z.added_visits(target, flows, counted)
-    fitted, slopes = refit(), ((visits + added) @ coverage.matrix).tocsr()
-    decay = virtual_z.widened(fitted.ask(slopes), target, unit, coverage.matrix @ fitted.logs)
-    if (blank := np.isnan(decay.value)).any():
-        culprits = target.describe(np.flatnonzero(met & coverage.draws_on(fitted.lost)))
+    logs = coverage.matrix @ (fitted := refit()).logs
+    visits, unit, remainder = branches.under(logs)
+    slopes = (visits @ coverage.matrix).tocsr()
+    decay = virtual_z.widened(fitted.ask(slopes), target, unit, logs)
+    if (blank := np.bincount(branches.source, np.isnan(decay.value)) > 0).any():
+        culprits = target.describe(np.flatnonzero(branches.met & coverage.draws_on(fitted.lost)))
         warn(
             f"{blank.sum():,} of {len(blank):,} inputs get no prediction, since the data do not "
             f"determine {first_few(culprits)}. Measure these gates again."
         )
-    eigenvalue = np.exp(-decay.value)
+    eigenvalue = remainder * np.exp(-decay.value)
     texts = [
-        *batch.describe(paulis, device.labels),
-        *batch.describe(flows.outputs, device.labels),
+        *batch.describe(paulis[branches.source], device.labels),
+        *batch.describe(branches.outputs, device.labels),
     ]
     columns = ["input", "input_qubits", "output", "output_qubits"]
     return pd.DataFrame(dict(zip(columns, texts, strict=True)), dtype=str).assign(
-        sign=np.where(flows.negative, -1, 1),
+        sign=np.where(branches.ideal < 0, -1, 1),
+        **({"ideal": branches.ideal} if branches.has_t_gates else {}),
         eigenvalue=eigenvalue,
-        std_error=eigenvalue * decay.std_error,
+        std_error=abs(eigenvalue) * decay.std_error,
         gauge_dependent=rests_on_gauge(fitted, slopes),
     )
 

@@ -132,7 +132,7 @@ def _repeated_moments(circuits: Circuits, model: Model) -> list[tuple[int, str]]
     usable = {
         number: moment
         for number, moment in enumerate(circuits.moments)
-        if moment.takes_time and not moment.window
+        if moment.takes_time and not (moment.window or moment.has_t_gate)
     }
     identity = _identity(circuits)
     if circuits.twirl == "merged" and identity is None:

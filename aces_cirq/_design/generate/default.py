@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aces_cirq._design.design import Design
 from aces_cirq._design.generate.angles import with_angle_settings
+from aces_cirq._design.generate.echoes import chosen_t_moments, echo_templates, gauge_layers
 from aces_cirq._design.generate.layers import Layer, device_layers, distinct
 from aces_cirq._design.generate.templates import Generator, Template
 from aces_cirq._design.generate.windows import (
@@ -58,6 +60,7 @@ def make_design(
         circuit: A Clifford circuit. If given, its distinct moments are characterised in place of
             the layout's layers. With dressed twirls no other moment is used. It may measure, reset
             and wait, as a memory experiment does. Any noise in it is ignored, with a warning.
+            It may also hold T and its inverse, each of which then runs with a gate that undoes it.
         twirl: "merged" puts a moment of I gates between two-qubit moments, so that their rates
             are the bare gates'. "dressed" counts a Pauli moment as part of each.
         max_depth: The most moments in a circuit. With 1, the result is the basic design: each
@@ -80,7 +83,11 @@ def make_design(
         given, layers = [], device_layers(device, model)
     else:
         given = _read(device, circuit, twirl, model)
-        layers = distinct(Layer(moment) for moment in given if not moment.window)
+        layers = distinct(
+            Layer(moment) for moment in given if not (moment.window or moment.has_t_gate)
+        )
+    with_t = chosen_t_moments(device, model, given, max_depth)
+    layers = distinct([*layers, *gauge_layers(device, with_t)])
     windows, between = chosen_windows(device, model, given), []
     if windows and twirl == "merged" and max_depth > 1:
         identity = Layer(Moment.of(device, IDENTITY))
@@ -88,7 +95,8 @@ def make_design(
         between = [each.moment for each in layers if len(distinct([each, identity])) == 1]
     generator = Generator(device, model, twirl, max_depth, layers, rng)
     templates, rows = [], 0
-    for template in generator.templates(given):
+    echoes = echo_templates(device, model, with_t, max_depth)
+    for template in itertools.chain(generator.templates(given), echoes):
         templates.append(template)
         check_rows(rows := rows + template.inputs.shape[0])
     slow = list(window_templates(device, model, windows, between, max_depth))
@@ -151,7 +159,7 @@ def _read(
     from aces_cirq._experiment.reading.body import Reader
     from aces_cirq._experiment.reading.cycle import moments_to_learn
 
-    moments = moments_to_learn(Reader(device), circuit, model.mid_circuit)
+    moments = moments_to_learn(Reader(device, takes_t=True), circuit, model.mid_circuit)
     if not moments:
         raise DesignError("The circuit has no gates. Give one that has, or leave circuit= out.")
     return with_twirl_moments(moments, twirl, Moment.of(device, IDENTITY))

@@ -2,7 +2,7 @@
 
 In a long word, all two-qubit moments pair the qubits in the same way. No Pauli then spreads beyond
 a pair, so the word needs about nine settings on a chip of any size. Short words may mix layers.
-Circuits with windows are not made up or varied: those of the design compete as they are.
+Circuits with windows or T gates are not made up or varied: those of the design compete as they are.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class Candidate:
         word: how to vary it.
         inputs: its input Paulis.
         bases: each setting's preparation and measurement bases side by side, if already chosen.
-        ends: the outputs and records of its flows, if it has windows.
+        ends: the outputs and records of its flows, if it has windows or T gates.
     """
 
     sequence: tuple[int, ...]
@@ -84,7 +84,7 @@ def candidates_of(experiment: Experiment) -> list[Candidate]:
         each, span, fixed = (
             tuple(sequence.tolist()),
             flows.span(k),
-            experiment.circuits.has_windows[k],
+            experiment.circuits.is_fixed[k],
         )
         word = Word() if fixed else Word.of(each)
         ends = (flows.outputs[span], flows.records[span]) if fixed else None
@@ -147,10 +147,9 @@ class Proposer:
         self._plain = Inputs(equations.device, changed(model, groups=(), crosstalk=False))
         self._number = {moment.key: k for k, moment in enumerate(self._moments)}
         used = np.unique(np.concatenate(circuits.sequences)).tolist()
-        self._used = [
-            k for k in used if self._moments[k].takes_time and not self._moments[k].window
-        ]
-        self._has_windows = circuits.has_windows.any()
+        free = [m.takes_time and not (m.window or m.has_t_gate) for m in self._moments]
+        self._used = [k for k in used if free[k]]
+        self._has_fixed = circuits.is_fixed.any()
         identity = Moment.of(circuits.device, IDENTITY)
         alike = [k for k in self._used if self._moments[k].layer_key == identity.layer_key]
         self._rest = alike[0] if alike else -1  # The moment that carries twirls, if there is one.
@@ -231,7 +230,7 @@ class Proposer:
 
     def singles(self) -> list[Candidate] | None:
         """Returns the empty circuit, and enough single moments to meet every channel."""
-        if self._successions is not None or self._has_windows:
+        if self._successions is not None or self._has_fixed:
             return None
         needed = self._inputs.covering({k: self._moments[k] for k in self._used})
         return [

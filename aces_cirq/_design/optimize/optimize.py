@@ -8,9 +8,11 @@ import numpy as np
 
 from aces_cirq._design.design import Design
 from aces_cirq._design.generate.angles import with_angle_settings, without_angle_settings
+from aces_cirq._design.generate.echoes import repeated_echoes
 from aces_cirq._design.optimize.candidates import (
     Candidate,
     Proposer,
+    Word,
     assemble,
     candidates_of,
     count_settings,
@@ -21,7 +23,8 @@ from aces_cirq._design.optimize.patch import Patch, carry_over, patch_qubits
 from aces_cirq._design.optimize.search import STEPS, Search
 from aces_cirq._design.optimize.timed import Limits, at_several_depths, timed_design
 from aces_cirq._experiment.as_run import AsRun
-from aces_cirq._experiment.circuits import check_depth, check_runnable
+from aces_cirq._experiment.circuits import Circuits, check_depth, check_runnable
+from aces_cirq._experiment.flows import push_forward
 from aces_cirq._experiment.timing import Timing, checked_time
 from aces_cirq._experiment.workload import MAX_DURATION_NS
 from aces_cirq._model.equations import Equations, equations_of
@@ -105,7 +108,7 @@ def optimize_design(
             f"max_settings={max_settings} is too few to learn every gate. "
             f"Give max_settings={needed} or more."
         )
-    others = [each for each in given if len(each.sequence) <= max_depth]
+    others = _within(max_depth, given, plain.circuits)
     if time_s is not None:
         others = at_several_depths(plain.circuits, core + others, proposer, max_depth)
     taken = {each.sequence for each in core}
@@ -127,10 +130,10 @@ def optimize_design(
             kept, state = search.explore(others, proposer)
             found = search.finish(kept, state.time, state.mix)
         else:
-            # The patch has the circuits of gates alone. Those with windows join in at the end.
+            # The patch has the circuits of Clifford gates alone. The others join in at the end.
             inner, outer = ([c for c in part if not c.ends] for part in (core, others))
-            has_windows = equations.circuits.has_windows.any()
-            patch = Patch(assemble(equations, inner + outer) if has_windows else equations, qubits)
+            has_fixed = equations.circuits.is_fixed.any()
+            patch = Patch(assemble(equations, inner + outer) if has_fixed else equations, qubits)
             small = packed(patch.equations, [*map(patch.restrict, inner)])
             local = Search(
                 minimised.on_patch(assemble(patch.equations, small)), small, spare, rng, bar.update
@@ -139,7 +142,7 @@ def optimize_design(
                 [*map(patch.restrict, outer)], Proposer(patch.equations, max_depth, rng, spreading)
             )
             carried = carry_over(kept, state.time, inner, outer, proposer)
-            found = search.finish(*_with_windows(*carried, core, others), None)
+            found = search.finish(*_with_fixed(*carried, core, others), None)
     usable = depth <= max_depth and count <= max_settings and not equations.rank_message
     if usable and minimised.value(equations) <= minimised.value(found):
         return design
@@ -147,10 +150,26 @@ def optimize_design(
     return Design(Equations(experiment, whole.model, whole.memory))
 
 
-def _with_windows(
+def _within(max_depth: int, given: list[Candidate], circuits: Circuits) -> list[Candidate]:
+    """Returns the circuits that are not too deep. Echoes are shortened, since no word has them."""
+    number, found = {moment.key: k for k, moment in enumerate(circuits.moments)}, []
+    for each in given:
+        if len(each.sequence) <= max_depth:
+            found.append(each)
+            continue
+        first = circuits.moments[each.sequence[0]]
+        moments = repeated_echoes(first, circuits.device, max_depth) if first.has_t_gate else []
+        if moments and each.ends:
+            sequence = tuple(number[moment.key] for moment in moments)
+            ends = push_forward(moments, each.inputs), each.ends[1]
+            found.append(Candidate(sequence, Word(), each.inputs, None, ends))
+    return found
+
+
+def _with_fixed(
     found: list[Candidate], time: np.ndarray, core: list[Candidate], others: list[Candidate]
 ) -> tuple[list[Candidate], np.ndarray]:
-    """Adds the circuits with windows to some that were found without, each at the mean time."""
+    """Adds the fixed circuits to some that were found without, each at the mean time."""
     times = dict(zip(found, time, strict=True))
     every = list(dict.fromkeys([*core, *found, *(each for each in others if each.ends)]))
     return every, np.array([times.get(each, time.mean()) for each in every])

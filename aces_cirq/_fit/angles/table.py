@@ -81,6 +81,9 @@ def _coherent_rates(channels: Channels, found: dict[Place, Found]) -> Answers:
 def _members(channels: Channels, span: slice, found: dict[Place, Found]) -> Iterator[np.ndarray]:
     """Yields the rates of each member of some channels of one name, and their variances."""
     for member, positions in channels.type_of(span.start).members:
+        if member.operation is not None and member.operation.turn:  # No setting has T gates.
+            yield np.full((2, span.stop - span.start), np.nan)
+            continue
         form = _form(member, channels)
         gate = ONE_QUBIT if member.is_one_qubit_gate else member.name
         by_layer = member.is_crosstalk or (channels.model.context == "layer" and gate != ONE_QUBIT)
