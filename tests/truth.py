@@ -42,14 +42,21 @@ def stim_moments(circuit, qubits):
     """Returns each moment's Stim circuit and its (name, qubit indices), idles included."""
     index, known = {q: k for k, q in enumerate(qubits)}, {}
     for moment in set(circuit):
+        matrices = [op for op in moment if isinstance(op.gate, cirq.MatrixGate)]
         text = stimcirq.cirq_circuit_to_stim_circuit(
-            cirq.Circuit(moment), qubit_to_index_dict=index
+            cirq.Circuit(op for op in moment if op not in matrices), qubit_to_index_dict=index
         )
         gates = [("IDLE", [index[q]]) for q in qubits if q not in moment.qubits]
         for line in text:
             if line.name not in ("TICK", "QUBIT_COORDS"):
-                name = _NAMES[_unsigned(stim.Tableau.from_named_gate(line.name))]
+                name = _NAMES.get(_unsigned(stim.Tableau.from_named_gate(line.name)), line.name)
                 gates += [(name, [t.value for t in group]) for group in line.target_groups()]
+        for op in matrices:
+            targets = [index[q] for q in op.qubits]
+            gates.append((op.gate._name, targets))
+            tableau = stim.Tableau.from_unitary_matrix(cirq.unitary(op), endian="big")
+            for line in tableau.to_circuit():
+                text.append(line.name, [targets[t.value] for t in line.targets_copy()])
         known[moment] = text, gates
     return [known[moment] for moment in circuit]
 

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aces_cirq._device.cirq_gates import GivenGate, usual_gate
 from aces_cirq._device.layout_gates import Durations
-from aces_cirq._device.layout_graph import frozen_pairs
+from aces_cirq._device.layout_graph import Pair, frozen_pairs
 from aces_cirq._device.layout_labels import Kind, coordinates_of, find_qubit, lattice_of
 from aces_cirq._device.qubit_objects import cirq_qubits
+from aces_cirq._device.spellings import PHASED_XZ, Spelling
 from aces_cirq._util.errors import LayoutError
 
 if TYPE_CHECKING:
@@ -39,7 +41,12 @@ class Device:
         groups: Sets of qubits whose gates share one noise channel.
         two_qubit_gates: The names of the native two-qubit gates.
         composites: The parts of each gate that takes several moments.
+        coupler_gates: The ordered pairs of each gate that does not run both ways on every coupler.
+        cirq_gates: The Cirq gate for each name that is not sent in its usual form.
+        spelling: How one-qubit gates are sent.
+        one_at_a_time: Whether each gate is sent in a moment of its own.
         durations_ns: How long each kind of moment takes.
+        validator: The Cirq device that this was read from, to check jobs. No file keeps it.
     """
 
     name: str
@@ -52,7 +59,12 @@ class Device:
     groups: tuple[tuple[int, ...], ...]
     two_qubit_gates: tuple[str, ...]
     composites: dict[str, tuple[str, ...]]
+    coupler_gates: dict[str, tuple[Pair, ...]]
+    cirq_gates: dict[str, GivenGate]
+    spelling: Spelling
+    one_at_a_time: bool
     durations_ns: Durations
+    validator: cirq.Device | None = None
 
     @property
     def num_qubits(self) -> int:
@@ -102,6 +114,43 @@ class Device:
         composites = tuple(sorted(self.composites.items()))
         return operation_table(self.two_qubit_gates, composites, self.durations_ns)
 
+    def takes(self, gate: str, first: int, second: int) -> bool:
+        """Whether a coupler takes a gate with its qubits in this order."""
+        return gate not in self.coupler_gates or (first, second) in self._listed_pairs[gate]
+
+    def runs(self, number: int, first: int, second: int) -> bool:
+        """Whether a coupler has an operation. One with no direction may be sent in either order."""
+        if not self.coupler_gates:
+            return True
+        entry = self.operations[number]
+        turned = not entry.is_directed and self.takes(entry.name, second, first)
+        return turned or self.takes(entry.name, first, second)
+
+    @functools.cached_property
+    def _listed_pairs(self) -> dict[str, set[Pair]]:
+        return {gate: set(pairs) for gate, pairs in self.coupler_gates.items()}
+
+    def cirq_gate(self, name: str) -> cirq.Gate:
+        """Returns what a sampler gets for a gate or a composite's part, or raises `LayoutError`."""
+        if (given := self.cirq_gates.get(name)) is None:
+            return usual_gate(name)
+        if given.gate is None:
+            raise LayoutError(
+                f"{name} of {self.name} is the gate {given.text[:200]}, which Cirq cannot rebuild "
+                "from a file. Build the layout in Python, with the gate itself."
+            )
+        return given.gate
+
+    @property
+    def sending(self) -> dict[str, object]:
+        """The keys that say how gates are sent, where they differ from the default."""
+        keys = {
+            "one_qubit_gates": self.spelling != PHASED_XZ and self.spelling.names,
+            "one_at_a_time": self.one_at_a_time,
+            "cirq_gates": tuple(sorted((k, gate.text) for k, gate in self.cirq_gates.items())),
+        }
+        return {key: value for key, value in keys.items() if value}
+
     def index(self, qubit_or_label: object) -> int:
         """Returns a qubit's index, or raises a `LayoutError`."""
         # Hashing is much quicker than parsing, so each spelling is parsed once.
@@ -139,6 +188,10 @@ class Device:
             "layers": [pick(self.labels, layer.tolist()) for layer in self.layers],
             "groups": pick(self.labels, self.groups),
             "composites": self.composites,
+            "coupler_gates": {k: pick(self.labels, own) for k, own in self.coupler_gates.items()},
+            "cirq_gates": self.cirq_gates,
+            "one_qubit_gates": self.spelling.names,
+            "one_at_a_time": self.one_at_a_time,
             "durations_ns": self.durations_ns,
             "positions": dict(zip(self.labels, self.positions, strict=False)),
             "qubit_json": self.qubit_json,
@@ -156,11 +209,14 @@ class Device:
             self.durations_ns,
             self.groups,
             tuple(sorted(self.composites.items())),
+            tuple(sorted(self.coupler_gates.items())),
+            tuple(self.sending.items()),
         )
 
     def __getstate__(self) -> dict[str, Any]:
         # Leaving out the caches keeps Cirq out of the pickle, and so out of worker processes.
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return fields | {"validator": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

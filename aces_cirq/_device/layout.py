@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,11 +11,12 @@ import numpy as np
 
 from aces_cirq._device import layout_gates, layout_text
 from aces_cirq._device.device import Device, pick
-from aces_cirq._device.layout_cirq import describe_device
 from aces_cirq._device.layout_gates import Durations
-from aces_cirq._device.layout_graph import frozen_pairs
+from aces_cirq._device.layout_graph import Pair, frozen_pairs
 from aces_cirq._device.layout_labels import as_list, brief, check_groups
 from aces_cirq._device.layout_listing import Listing, blame
+from aces_cirq._device.native_gates import NativeGates, table_items
+from aces_cirq._device.spellings import PHASED_XZ, spelling_of
 from aces_cirq._util.errors import LayoutError, check_type
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     import stim
 
     Qubits = Iterable[cirq.Qid | str]
+    Parts = Sequence[str | cirq.Gate] | cirq.AbstractCircuit
 
 
 _CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff]")
@@ -40,14 +43,18 @@ class Layout:
         self,
         qubits: Qubits,
         *,
-        two_qubit_gates: Iterable[str],
+        two_qubit_gates: Iterable[str | cirq.Gate | Parts],
         name: str = "layout",
         couplers: Iterable[Qubits] | None = None,
         layers: Iterable[Iterable[Qubits]] | None = None,
         dead_qubits: Qubits = (),
         dead_couplers: Iterable[Qubits] = (),
         groups: Iterable[Qubits] = (),
-        composites: Mapping[str, Sequence[str]] | None = None,
+        composites: Mapping[str, Parts] | None = None,
+        coupler_gates: Mapping[Any, Iterable[Qubits]] | None = None,
+        cirq_gates: Mapping[str, cirq.Gate | str] | None = None,
+        one_qubit_gates: Iterable[str] = PHASED_XZ.names,
+        one_at_a_time: bool = False,
         durations_ns: Durations | Mapping[str, float] | None = None,
         positions: Mapping[Any, Sequence[float]] | None = None,
         qubit_json: Mapping[str, str] | None = None,
@@ -56,14 +63,22 @@ class Layout:
 
         Args:
             qubits: Any `cirq.Qid`s of dimension 2, here and below as objects or as labels.
-            two_qubit_gates: One or more two-qubit Cliffords by Stim's name, such as "CZ".
+            two_qubit_gates: One or more two-qubit Cliffords. Each is a name, such as "CZ", "MS" or
+                "ECR"; a Cirq gate; or a composite, as a list of gates or a circuit on two qubits.
             name: What reports call the device.
-            couplers: The pairs that can interact. By default, neighbours on a grid or a line.
+            couplers: The pairs that can interact. By default, neighbours on a grid or a line, or
+                those of `coupler_gates` if that has every gate.
             layers: Sets of couplers that run at once. By default, a colouring of the couplers.
             dead_qubits: Qubits to leave out, along with their couplers.
             dead_couplers: Couplers to leave out.
             groups: Disjoint sets of two to four qubits whose gates share one noise channel.
             composites: The native moments of a gate that takes several.
+            coupler_gates: For a gate, the pairs that run it, each in the order of the gate's
+                qubits. Any other gate runs on every coupler, in both directions.
+            cirq_gates: The Cirq gate to send for a name. If it is opaque, like
+                `cirq_google.InternalGate`, a name such as "CZ" declares its ideal action.
+            one_qubit_gates: How these are sent: ["PhasedXZ"], ["PhasedX", "Z"] or ["Z", "X", "Z"].
+            one_at_a_time: Whether the device refuses simultaneous gates.
             durations_ns: Any of `one_qubit`, `two_qubit`, `measure` and `reset`.
             positions: Where maps draw each qubit: its distance down and across, in any unit.
             qubit_json: Cirq's JSON of each qubit that is given by a label which cannot spell it.
@@ -75,14 +90,31 @@ class Layout:
             if not isinstance(name, str) or not name.strip() or _CONTROL.search(name):
                 raise LayoutError(f'{brief(name)} is not valid. Give one line, like "my_chip".')
         name = name.strip()
+        gates = NativeGates()
+        with blame("cirq_gates"):
+            gates.take_cirq_gates(cirq_gates)
         with blame("two_qubit_gates"):
-            gates = layout_gates.check_gates(two_qubit_gates)
+            gates.take_gates(two_qubit_gates)
         with blame("composites"):
-            parts = layout_gates.check_composites({} if composites is None else composites, gates)
+            gates.take_composites(composites)
+        with blame("cirq_gates"):
+            gates.check_used()
+        with blame("one_qubit_gates"):
+            spelling = spelling_of(one_qubit_gates)
+        with blame("one_at_a_time"):
+            if not isinstance(one_at_a_time, bool):
+                raise LayoutError(f"{brief(one_at_a_time)} is not valid. Write true or false.")
         with blame("durations_ns"):
             durations = layout_gates.check_durations({} if durations_ns is None else durations_ns)
         with blame("qubits"):
             chip = Listing(qubits, name)
+        with blame("coupler_gates"):
+            listed: dict[str, list[Pair]] = {}
+            for gate, own in table_items(coupler_gates, 'CX = [["q1", "q0"]]'):
+                listed.setdefault(gates.listed(gate), []).extend(chip.ordered_pairs(own))
+        if (all_listed := len(listed) == len(gates.names)) and couplers is None:
+            couplers = [pair for own in listed.values() for pair in pick(chip.labels, own)]
+        with blame("qubits"):
             if couplers is None:
                 chip.check_neighbours()
         with blame("dead_qubits"):
@@ -91,6 +123,10 @@ class Layout:
             if not live:
                 raise LayoutError("No qubit is left. Keep at least one.")
         pairs, matchings = chip.wire(couplers, layers, dead, dead_couplers)
+        if one_at_a_time and layers is None:
+            matchings = [[pair] for pair in pairs]
+        with blame("coupler_gates"):
+            listed = chip.live_gate_pairs(listed, pairs, all_listed)
         with blame("groups"):
             members = [chip.indices(group) for group in as_list(groups, '[["q0_0", "q0_1"]]')]
             check_groups([chip.labels[i] for i in group] for group in members)
@@ -112,23 +148,40 @@ class Layout:
             couplers=frozen_pairs(renumber[frozen_pairs(pairs)]),
             layers=tuple(frozen_pairs(renumber[frozen_pairs(layer)]) for layer in matchings),
             groups=tuple(sorted(tuple(group) for group in survivors if len(group) > 1)),
-            two_qubit_gates=gates,
-            composites=parts,
+            two_qubit_gates=gates.names,
+            composites=gates.composites,
+            coupler_gates={
+                gate: tuple((int(renumber[a]), int(renumber[b])) for a, b in own)
+                for gate, own in listed.items()
+            },
+            cirq_gates=gates.given,
+            spelling=spelling,
+            one_at_a_time=one_at_a_time,
             durations_ns=durations,
         )
 
     @classmethod
     def from_device(cls, device: cirq.Device) -> Layout:
-        """Returns the layout of a Cirq device, with its gates and durations where it states them.
+        """Returns the layout of a Cirq device, with its own gates, directions and durations.
+
+        The layout keeps the device, and `collect` shows it each kind of circuit before a run.
 
         Args:
             device: A `cirq_google.GridDevice`, or any device with a qubit graph in its metadata.
 
         Raises:
             LayoutError: The device has no qubit graph, has qudits of another dimension than 2,
-                or runs none of CZ, CX, ISWAP and the square root of ISWAP.
+                or runs no two-qubit gate that is known to make a Clifford.
         """
-        return cls(**describe_device(device))
+        from aces_cirq._device.layout_cirq import describe_device
+
+        arguments, can_judge = describe_device(device)
+        return cls(**arguments)._validated_by(device if can_judge else None)
+
+    def _validated_by(self, device: cirq.Device | None) -> Layout:
+        """Finishes a layout that has just been built."""
+        vars(self)["_device"] = dataclasses.replace(self._device, validator=device)
+        return self
 
     @classmethod
     def from_circuit(cls, circuit: cirq.AbstractCircuit | stim.Circuit) -> Layout:
@@ -152,7 +205,7 @@ class Layout:
 
     @property
     def two_qubit_gates(self) -> tuple[str, ...]:
-        """The names of the Clifford gates that every coupler runs."""
+        """The names of the Clifford gates that the couplers run."""
         return self._device.two_qubit_gates
 
     @property
@@ -167,7 +220,7 @@ class Layout:
 
     @property
     def couplers(self) -> list[tuple[cirq.Qid, cirq.Qid]]:
-        """The pairs that can interact, sorted. A directed gate runs both ways on each."""
+        """The pairs that can interact, sorted."""
         return pick(self._device.qubits, self._device.couplers.tolist())
 
     @property
@@ -201,7 +254,8 @@ class Layout:
             return self
         name = self.name.removesuffix("_subset") + "_subset"
         dropped = [label for i, label in enumerate(self._device.labels) if i not in kept]
-        return Layout(**{**self._device.arguments(), "name": name, "dead_qubits": dropped})
+        part = Layout(**{**self._device.arguments(), "name": name, "dead_qubits": dropped})
+        return part._validated_by(self._device.validator)
 
     def to_toml(self) -> str:
         """Returns the text of a layout file that loads as an equal layout."""

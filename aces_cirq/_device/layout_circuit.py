@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import stim
 
-from aces_cirq._device import two_qubit_gates
+from aces_cirq._device import stim_gates, two_qubit_gates
 from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._device.layout_labels import labels_at, qubit_label
 from aces_cirq._util.errors import LayoutError, first_few
@@ -115,12 +115,12 @@ def _of_stim(circuit: stim.Circuit) -> tuple[dict[Any, Any], _Gates]:
     used, gates = set[int](), _Gates()
     for item in stim_instructions(circuit):
         data = stim.gate_data(item.name)
-        entangles = data.is_unitary and data.is_two_qubit_gate and data.tableau != stim.Tableau(2)
-        tableau = data.tableau if entangles else None
+        wide = data.is_unitary and data.is_two_qubit_gate and not stim_gates.is_part(item)
+        tableau = stim_gates.tableau_of(stim_gates.gate_name(item)) if wide else stim.Tableau(2)
         for group in item.target_groups() if item.name not in ("QUBIT_COORDS", "MPAD") else ():
             numbers = [each.qubit_value for each in group if each.qubit_value is not None]
             used.update(numbers)
-            if tableau is not None and len(numbers) == 2:
+            if len(numbers) == 2 and tableau != stim.Tableau(2):
                 gates.append((tableau, *numbers))  # type: ignore[arg-type]
     return _all_placed(sorted(used), stim_labels(circuit, used)), gates
 
@@ -135,10 +135,8 @@ def _of_cirq(circuit: object) -> tuple[dict[Any, Any], _Gates]:
 
     @functools.cache
     def tableau(gate: cirq.Gate) -> stim.Tableau:
-        with contextlib.suppress(ValueError):
-            found = stim.Tableau.from_unitary_matrix(cirq.unitary(gate), endian="big")
-            if found == stim.Tableau(2) or two_qubit_gates.name_of(found):
-                return found
+        if (found := two_qubit_gates.clifford_of(cirq.unitary(gate))) is not None:
+            return found
         raise LayoutError(
             f"The circuit's {gate} is no two-qubit Clifford that a layout can name. Decompose it, "
             "or write the layout yourself, with this gate as part of a composite."

@@ -18,13 +18,15 @@ from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.text import clean_text, read_text, stored_path
 
 _QUBIT_KEYS = ("grid", "line", "qubits")
-_TABLES = ("composites", "durations_ns", "positions", "qubit_json")
+_TABLES = ("coupler_gates", "composites", "cirq_gates", "durations_ns", "positions", "qubit_json")
 _KEYS = (
     "format",
     "name",
     *_QUBIT_KEYS,
     "origin",
     "two_qubit_gates",
+    "one_qubit_gates",
+    "one_at_a_time",
     "couplers",
     "layers",
     "dead_qubits",

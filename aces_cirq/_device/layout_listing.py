@@ -55,6 +55,7 @@ class Listing:
         }
         self.index = {label: i for i, label in enumerate(self.labels)}
         self.coordinates = coordinates_of(self.labels)
+        self._dead_couplers: set[Pair] = set()
 
     def check_neighbours(self) -> None:
         """Raises unless the labels say which qubits are neighbours."""
@@ -124,6 +125,10 @@ class Listing:
 
     def pairs(self, listed: object) -> list[Pair]:
         """Returns a list of pairs as indices, the lower one first."""
+        return [(min(pair), max(pair)) for pair in self.ordered_pairs(listed)]
+
+    def ordered_pairs(self, listed: object) -> list[Pair]:
+        """Returns a list of pairs as indices, each in the order given."""
         pairs = []
         example = str([self.labels[:2]])
         for item in as_list(listed, example):
@@ -132,7 +137,7 @@ class Listing:
                 raise LayoutError(
                     f"{brief(item)} is not a pair of different qubits. Write it like {example}."
                 )
-            pairs.append((min(ends), max(ends)))
+            pairs.append((ends[0], ends[1]))
         return pairs
 
     def wire(
@@ -152,12 +157,38 @@ class Listing:
                     f"{layout_graph.name_pairs(strangers, self.labels)}. Correct or remove them."
                 )
         dead.update(pair for pair in pairs if not dead_qubits.isdisjoint(pair))
-        pairs -= dead
+        pairs, self._dead_couplers = pairs - dead, dead
         with blame("layers"):
             if layers is None:
                 return sorted(pairs), layout_graph.default_layers(self.coordinates, pairs)
             listed = [self.pairs(layer) for layer in as_list(layers, str([[self.labels[:2]]]))]
             return sorted(pairs), layout_graph.check_layers(listed, pairs, dead, self.labels)
+
+    def live_gate_pairs(
+        self, listed: Mapping[str, list[Pair]], couplers: list[Pair], covers_all: bool
+    ) -> dict[str, list[Pair]]:
+        """Returns each gate's ordered pairs, sorted and without the dead ones.
+
+        Args:
+            listed: The pairs of some gates.
+            couplers: The live couplers, from `wire`.
+            covers_all: Whether there is no other gate, so that each coupler needs one of these.
+        """
+        used = {(min(pair), max(pair)) for own in listed.values() for pair in own}
+        if strangers := sorted(used.difference(couplers, self._dead_couplers)):
+            raise LayoutError(
+                f"These pairs are not couplers: {layout_graph.name_pairs(strangers, self.labels)}. "
+                "Correct them, or list them in couplers."
+            )
+        if covers_all and (bare := sorted(set(couplers) - used)):
+            raise LayoutError(
+                f"No gate runs on {layout_graph.name_pairs(bare, self.labels)}. List each coupler "
+                "under a gate, or in dead_couplers."
+            )
+        return {
+            gate: sorted({p for p in own if (min(p), max(p)) not in self._dead_couplers})
+            for gate, own in listed.items()
+        }
 
 
 def _is_coordinate(value: Any) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import re
 import textwrap
 from collections.abc import Iterable
 
@@ -17,6 +18,7 @@ from aces_cirq._util.errors import first_few
 FORMAT = 2
 """The newest version of the layout file. Format 1 has only lattices and `FORMAT_1_GATES`."""
 
+_FORMAT_1_PARTS = {"SQRT_ISWAP", "SQRT_ISWAP_INV"}
 _MAP_ROWS, _MAP_COLUMNS = 40, 32
 
 
@@ -25,18 +27,21 @@ def to_toml(device: Device) -> str:
     keys = device.arguments()
     # A file has the oldest format that holds it, so that earlier releases read what they can.
     plain_qubits = device.on_lattice and not device.positions
-    version = 1 if plain_qubits and set(device.two_qubit_gates) <= set(FORMAT_1_GATES) else FORMAT
+    version = 1 if plain_qubits and _has_plain_gates(device) else FORMAT
     lines = [f"format = {version}", f"name = {_value(device.name)}", *_qubit_keys(device)]
     lines.append(f"two_qubit_gates = {_value(device.two_qubit_gates)}")
+    for key in ("one_qubit_gates", "one_at_a_time"):
+        if key in device.sending:
+            lines.append(f"{key} = {_value(keys[key])}")
 
     positions = device.coordinates.tolist()
     couplers = _pairs(device.couplers)
     regular = layout_graph.regular_layers(positions, couplers) if device.on_lattice else None
-    if regular is None:
+    if regular is None or device.coupler_gates:
         lines += _array("couplers = ", keys["couplers"])
     elif dead := sorted(layout_graph.nearest_neighbours(positions).difference(couplers)):
         lines += _array("dead_couplers = ", ([device.labels[i] for i in pair] for pair in dead))
-    if regular != [_pairs(layer) for layer in device.layers]:
+    if device.one_at_a_time or regular != [_pairs(layer) for layer in device.layers]:
         lines.append("layers = [")
         for layer in keys["layers"]:
             lines.append(textwrap.indent("\n".join(_array("", layer)) + ",", "  "))
@@ -44,9 +49,7 @@ def to_toml(device: Device) -> str:
     if device.groups:
         lines += _array("groups = ", keys["groups"])
 
-    if device.composites:
-        lines += ["", "[composites]"]
-        lines += [f"{gate} = {_value(parts)}" for gate, parts in device.composites.items()]
+    lines += _gate_tables(device, keys["coupler_gates"])
     lines += ["", "[durations_ns]"]
     for key, time in dataclasses.asdict(device.durations_ns).items():
         lines.append(f"{key} = {repr(time).removesuffix('.0')}")
@@ -55,6 +58,31 @@ def to_toml(device: Device) -> str:
             lines += ["", f"[{table}]"]
             lines += [f"{_value(label)} = {_value(own)}" for label, own in keys[table].items()]
     return "\n".join(lines) + "\n"
+
+
+def _has_plain_gates(device: Device) -> bool:
+    """Whether format 1 can hold the gates."""
+    return (
+        set(device.two_qubit_gates) <= set(FORMAT_1_GATES)
+        and device.composites.keys() <= {"ISWAP"}
+        and set(device.composites.get("ISWAP", ())) <= _FORMAT_1_PARTS
+        and not (device.coupler_gates or device.sending)
+    )
+
+
+def _gate_tables(device: Device, pairs: dict[str, list[tuple[str, str]]]) -> list[str]:
+    def key(name: str) -> str:
+        return f"{name if re.fullmatch('[A-Z0-9_]+', name) else _value(name)} = "
+
+    def literal(text: str) -> str:
+        return _value(text) if "'" in text else f"'{text}'"
+
+    tables = {
+        "coupler_gates": [line for gate, own in pairs.items() for line in _array(key(gate), own)],
+        "composites": [key(gate) + _value(parts) for gate, parts in device.composites.items()],
+        "cirq_gates": [key(name) + literal(own.text) for name, own in device.cirq_gates.items()],
+    }
+    return [line for name, rows in tables.items() if rows for line in ("", f"[{name}]", *rows)]
 
 
 def summary(device: Device) -> str:
@@ -75,6 +103,14 @@ def describe(device: Device) -> str:
         f"{device.name}: {summary(device)}",
         "durations_ns: " + ", ".join(f"{key} {time:g}" for key, time in times.items()),
     ]
+    for gate, pairs in device.coupler_gates.items():
+        lines.append(f"{gate} only on: {layout_graph.name_pairs(pairs, device.labels) or 'none'}")
+    for name, given in device.cirq_gates.items():
+        lines.append(f"{name} is sent as: {textwrap.shorten(given.text, 80)}")
+    if "one_qubit_gates" in device.sending:
+        lines.append(f"one_qubit_gates: {', '.join(device.spelling.names)}")
+    if device.one_at_a_time:
+        lines.append("one gate at a time")
     if device.groups:
         names = (" ".join(device.labels[i] for i in group) for group in device.groups)
         lines.append("groups: " + first_few(f"({name})" for name in names))
@@ -137,7 +173,8 @@ def _pairs(array: np.ndarray) -> list[layout_graph.Pair]:
 
 
 def _array(prefix: str, items: Iterable[object]) -> list[str]:
-    values = [_value(item) for item in items]
+    if not (values := [_value(item) for item in items]):
+        return [f"{prefix}[]"]
     step = max(1, 92 // (max(map(len, values), default=0) + 2))
     rows = [", ".join(values[i : i + step]) for i in range(0, len(values), step)]
     if len(rows) <= 1:

@@ -93,7 +93,7 @@ class Experiment:
         circuits, flows, settings, device = self.circuits, self.flows, self.settings, self.device
         operation = np.array([moment.operation for moment in circuits.moments], "u1")
         later = [device.operations[k].key for k in np.unique(operation[operation > SECOND])]
-        head = [circuits.twirl, device.labels, device.composites, *later]
+        head = [circuits.twirl, device.labels, device.composites, *later, *device.sending.items()]
         digest = hashlib.sha256(json.dumps(head + ["untimed"] * (not circuits.timed)).encode())
         for array, dtype in [
             (operation, "u1"),

@@ -181,6 +181,7 @@ def _twirls_that_fit(as_run: AsRun) -> np.ndarray:
     """Returns, for each setting, the longest sweep that keeps a job under the size limit."""
     # In a shared job the two rotations of a qubit may each need a third symbol: one more gate's.
     carriers = as_run.num_carriers + as_run.experiment.device.num_qubits
+    carriers *= len(as_run.experiment.device.spelling.names)
     native = as_run.summed(_native_gates)
     room = MAX_JOB_BYTES - carriers * _BYTES_PER_CARRIER - native * _BYTES_PER_PAIR
     # No cut helps a circuit that is too large on its own, and other samplers have no such limit.

@@ -14,7 +14,7 @@ from aces_cirq._data.provenance import Source
 from aces_cirq._data.shots import Shots, Twirls
 from aces_cirq._design.design import Design
 from aces_cirq._model.equations import equations_of
-from aces_cirq._run import directory, engine_limits, samplers
+from aces_cirq._run import directory, engine_limits, preflight, samplers
 from aces_cirq._run.load import finished_shots
 from aces_cirq._run.run import Run, RunBuilder
 from aces_cirq._run.runner import Runner
@@ -59,7 +59,8 @@ def collect(
         is the place of each row's setting in the run.
 
     Raises:
-        DesignError: An argument is not valid, there are too few shots, or a circuit is too long.
+        DesignError: An argument is not valid, there are too few shots, or a circuit is too long
+            or is refused by the sampler's device or the layout's. No job has then been sent.
         DataError: A job's results cannot be used, or `run_dir` holds another run or
             another processor's shots, or is in use.
     """
@@ -82,13 +83,15 @@ def collect_run(
     equations = equations_of(design)
     twirler, schedule = schedule_run(equations, shots, twirls, seed)
     kind, builder = samplers.kind_of(sampler), RunBuilder(design)
+    samplers.check_habits(sampler, equations.device)
     if kind == "device":
         engine_limits.check_for_engine(twirler)
     check_duration = functools.partial(
         engine_limits.check_duration, twirler, max_duration_ns, kind == "device"
     )
-    if path is None or not directory.is_run_directory(path):
+    if not (resuming := path is not None and directory.is_run_directory(path)):
         check_duration()
+        preflight.check_on_device(twirler, sampler)
     with contextlib.ExitStack() as stack:
         store, finished = None, builder.finished
         remedy = "Nothing is kept: give run_dir= to keep finished jobs and resume from them."
@@ -102,6 +105,8 @@ def collect_run(
             _check_same_kind(path, {source.sampler for source in stored}, kind)
             if len(finished) < len(schedule.jobs):
                 _check_same_processor(path, stored, samplers.source_of(sampler))
+                if resuming:
+                    preflight.check_on_device(twirler, sampler)
             check_duration(done=builder.tally.sources)
             remedy = f"Finished jobs are kept in {path}, and the same call resumes from there."
         waiting = [job for job in schedule.jobs if job not in finished]

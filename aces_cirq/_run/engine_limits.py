@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
-from collections.abc import Collection
+import traceback
+from collections.abc import Collection, Iterator
 
+import cirq
 import numpy as np
 
+from aces_cirq._device.composites import gates_in
 from aces_cirq._experiment import workload
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._run.programs import Programs, Template
 from aces_cirq._util.errors import DesignError
 
-_NOT_ON_ENGINE = {"CX": "CNOT|CX"}
-"""The gates that cirq_google cannot serialise, and how a refusal of each names it."""
-
+_SERIALISER = "cirq_google.serialization"
 _USE_OWN_GATES = (
     "Google's processors do not run {0}, and cirq_google cannot serialise it. Use a layout whose "
     "two_qubit_gates are the processor's own, such as Layout.from_device(processor.get_device())."
@@ -30,7 +30,9 @@ def check_for_engine(as_run: AsRun) -> None:
 
     for name in _not_on_engine(as_run):
         raise DesignError(f"The design has {name} gates. {_USE_OWN_GATES.format(name)}")
-    longest = 3 + int(as_run.summed(_native_moments).max())
+    spelt = len(as_run.experiment.device.spelling.names)
+    between = as_run.summed(lambda moment: _native_moments(moment, spelt))
+    longest = 1 + 2 * spelt + int(between.max())
     if longest > workload.MAX_JOB_MOMENTS:
         raise DesignError(
             f"The design's longest circuit runs as {longest:,} moments, and Quantum Engine takes "
@@ -77,18 +79,29 @@ def check_duration(
 
 
 def remedy_for_refusal(as_run: AsRun, error: BaseException) -> str | None:
-    """Returns what to do if a sampler's error refuses a gate that Engine lacks."""
-    for name in _not_on_engine(as_run):
-        if isinstance(error, ValueError) and re.search(_NOT_ON_ENGINE[name], str(error)):
-            return _USE_OWN_GATES.format(name)
+    """Returns what to do if cirq_google raised an error over a gate that it cannot serialise."""
+    frames = traceback.walk_tb(error.__traceback__)
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    if isinstance(error, ValueError) and any(m.startswith(_SERIALISER) for m in modules):
+        return next((_USE_OWN_GATES.format(name) for name in _not_on_engine(as_run)), None)
     return None
 
 
-def _native_moments(moment: Moment) -> int:
-    return max(1, *(len(moment.table[number].native) for number in np.unique(moment.operation)))
+def _native_moments(moment: Moment, spelt: int) -> int:
+    entries = (moment.table[number] for number in np.unique(moment.operation))
+    return max(1, *(spelt if entry.carries_twirl else len(entry.native) for entry in entries))
 
 
-def _not_on_engine(as_run: AsRun) -> list[str]:
-    table = as_run.experiment.device.operations
-    used = np.unique(as_run.experiment.circuits.stages.operation)
-    return sorted({name for k in used for name in table[k].native if name in _NOT_ON_ENGINE})
+def _not_on_engine(as_run: AsRun) -> Iterator[str]:
+    """Yields the gates of the design that cirq_google cannot serialise."""
+    import cirq_google
+
+    device = as_run.experiment.device
+    used = [device.operations[k] for k in np.unique(as_run.experiment.circuits.stages.operation)]
+    parts = {part for entry in used if entry.size == 2 for part in entry.native}
+    for name, places in sorted({gate for part in parts for gate in gates_in(part)}):
+        operation = device.cirq_gate(name).on(*(cirq.GridQubit(0, k) for k in places))
+        try:
+            cirq_google.CIRCUIT_SERIALIZER.serialize(cirq.Circuit(operation))
+        except ValueError:
+            yield name

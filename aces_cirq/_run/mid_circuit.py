@@ -30,6 +30,14 @@ _DEMANDS = {
 }
 
 
+def remedy_for_demands(demands: int, error: Exception) -> str | None:
+    """Returns what to do if an error refuses one of some `demands`."""
+    for demand, (name, refusal, remedy) in _DEMANDS.items():
+        if demands & demand and re.search(refusal, str(error), re.IGNORECASE):
+            return f"It has {name}. {remedy}"
+    return None
+
+
 def explain_mid_circuit(job: Job, untried: int, error: BaseException) -> None:
     """Raises if an error refuses one of a job's `untried` demands, and adds a note if it may."""
     demands = [entry for demand, entry in _DEMANDS.items() if untried & demand]

@@ -12,12 +12,14 @@ import cirq
 import numpy as np
 
 from aces_cirq._design.design import Design
+from aces_cirq._device.device import Device
 from aces_cirq._model.equations import equations_of
 from aces_cirq._run.directory import writing
+from aces_cirq._run.preflight import check_on_device
 from aces_cirq._run.programs import Points, Programs, job_template, twirled_gates
 from aces_cirq._run.schedule import schedule_run
 from aces_cirq._util.atomic import write_atomically
-from aces_cirq._util.errors import DataError, check_flag
+from aces_cirq._util.errors import DataError, DesignError, check_flag
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
@@ -75,14 +77,17 @@ def write_jobs(
         compress: Whether to write `.json.gz` files, for `cirq.read_json_gzip`.
 
     Raises:
-        DesignError: An argument is not valid, or there are too few shots.
+        DesignError: An argument is not valid, there are too few shots, a gate has no JSON, or the
+            layout's device refuses a circuit.
         DataError: The directory holds another run, is in use or cannot be written.
     """
     path = as_path("directory", directory)
     check_flag("compress", compress)
     equations = equations_of(design)
     twirler, schedule = schedule_run(equations, shots, twirls, seed)
-    programs, encode = Programs(equations.device), _Encoder()
+    _check_json(device := equations.device)
+    check_on_device(twirler)
+    programs, encode = Programs(device), _Encoder()
     with writing(path, equations, twirler, schedule, any_seed=seed is None) as store:
         schedule, draw = store.schedule, functools.lru_cache(maxsize=1)(store.draw_twirls)
         _check_one_form(path, compress)
@@ -90,7 +95,8 @@ def write_jobs(
             for job in schedule.jobs:
                 if not (file := path / "jobs" / (job.name + _SUFFIXES[compress])).exists():
                     template = job_template(twirler, job)
-                    points = Points.of(template, twirled_gates(job, [*map(draw, job.settings)]))
+                    gates = twirled_gates(job, [*map(draw, job.settings)])
+                    points = Points.of(template, gates, device.spelling)
                     circuit = programs.symbolic(template, schedule.key(job))
                     content = encode(circuit, points, job.repetitions).encode()
                     if compress:
@@ -112,6 +118,15 @@ def write_jobs(
             ) from None
         if not (path / "README.txt").exists():
             write_atomically(path / "README.txt", readme)
+
+
+def _check_json(device: Device) -> None:
+    for name, given in device.cirq_gates.items():
+        if not given.has_json:
+            raise DesignError(
+                f"Cirq cannot write {name} as JSON: it is {given.text}. Use collect, or give the "
+                "gate's class a _json_dict_ method."
+            )
 
 
 def _check_one_form(path: Path, compress: bool) -> None:
@@ -147,9 +162,16 @@ class _Encoder:
 
     def _operation(self, operation: cirq.Operation) -> str:
         if id(operation) not in self._known:
-            text = cirq.to_json(operation, indent=None, separators=_COMPACT)
+            text = cirq.to_json(_readable(operation), indent=None, separators=_COMPACT)
             self._known[id(operation)] = text, operation
         return self._known[id(operation)][0]
+
+
+def _readable(operation: cirq.Operation) -> cirq.Operation:
+    """Replaces a gate of stimcirq's, which `cirq.read_json` does not know, by its matrix."""
+    if not type(operation.gate).__module__.startswith("stimcirq"):
+        return operation
+    return cirq.MatrixGate(cirq.unitary(operation), name=str(operation.gate)).on(*operation.qubits)
 
 
 def _object(cirq_type: str, field: str, items: Iterator[str]) -> str:

@@ -13,11 +13,13 @@ import sympy
 
 from aces_cirq._data.shots import Twirls
 from aces_cirq._device import t_gates
+from aces_cirq._device.composites import gates_in
 from aces_cirq._device.device import Device
-from aces_cirq._device.operations import one_qubit_tableaus
+from aces_cirq._device.operations import Operation, one_qubit_tableaus
+from aces_cirq._device.spellings import PHASED_XZ, Spelling
 from aces_cirq._experiment.as_run import AsRun, tilts_z
 from aces_cirq._experiment.moments import Moment
-from aces_cirq._experiment.to_cirq import cirq_gate, window_operations
+from aces_cirq._experiment.to_cirq import window_operations
 from aces_cirq._run.schedule import Job
 
 _VALUES = (np.arange(-3, 5) / 4).astype(object)
@@ -25,6 +27,9 @@ _CACHED_OPERATIONS = 2**17
 
 # Bits that say which exponents of a gate are symbols. Its z exponent always is.
 _X, _AXIS = 1, 2
+
+_Turns = Sequence[Sequence[cirq.Operation]]
+"""Lists of operations, with one list for each moment of the device."""
 
 
 @functools.cache
@@ -36,19 +41,15 @@ def exponents() -> np.ndarray:
     """
     turns = (0.0, 0.5, 1.0, -0.5)
     forms = [*itertools.product((0.0, 1.0), turns, [0.0]), *itertools.product([0.5], turns, turns)]
-    unitaries = np.array([cirq.unitary(_phased_xz(*form)) for form in forms])
+    unitaries = np.array([cirq.unitary(PHASED_XZ.gates(*form)[0]) for form in forms])
     wanted = np.array([t.to_unitary_matrix(endian="big") for t in one_qubit_tableaus()])
     overlap = abs(np.einsum("gij,fij->gf", wanted.conj(), unitaries))
     return np.array(forms)[overlap.argmax(axis=1)]
 
 
-def _twirl_exponents() -> np.ndarray:
-    """Returns the `exponents` of every gate that a twirl may hold: the Cliffords, then T gates."""
-    return np.vstack([exponents(), t_gates.EXPONENTS])
-
-
-def _phased_xz(x: cirq.TParamVal, z: cirq.TParamVal, a: cirq.TParamVal) -> cirq.PhasedXZGate:
-    return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)
+def _twirl_arguments(spelling: Spelling) -> np.ndarray:
+    """Returns a spelling's arguments for each gate that a twirl may hold: Cliffords, then T."""
+    return spelling.arguments(np.vstack([exponents(), t_gates.EXPONENTS]))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class Points:
     values: np.ndarray
 
     @classmethod
-    def of(cls, template: Template, twirled: np.ndarray) -> Points:
+    def of(cls, template: Template, twirled: np.ndarray, spelling: Spelling = PHASED_XZ) -> Points:
         """Returns the points that turn a template into the (carriers, twirls) gates."""
         names = []
         for position, pattern in enumerate(template.patterns):
@@ -87,7 +88,7 @@ class Points:
         bits = np.frombuffer(b"".join(template.patterns), np.uint8)
         bits = bits[bits > 0]
         carrier, exponent = np.nonzero(np.stack([bits & _X, bits & _AXIS, bits], axis=1))
-        x, z, axis = _twirl_exponents().T.astype(np.float32)
+        x, z, axis = _twirl_arguments(spelling).T.astype(np.float32)
         return cls(names, np.stack([x, axis, z])[exponent[:, None], twirled[carrier]])
 
     def sweep(self) -> cirq.Zip:
@@ -139,13 +140,28 @@ def _moment_names(position: int, pattern: bytes) -> list[str]:
 
 
 class Programs:
-    """Builds the circuits of one device. Making a symbol is slow, so jobs share operations."""
+    """Builds the circuits of one device. Making a symbol is slow, so jobs share operations.
 
-    def __init__(self, device: Device) -> None:
-        self._device, self._qubits = device, device.qubits
-        self._symbolic = functools.lru_cache(_CACHED_OPERATIONS)(self._symbolic_operation)
+    Args:
+        device: The device.
+        spelling: The one-qubit gates to send, if not the device's.
+        measures: Whether circuits end in their measurement.
+
+    Raises:
+        LayoutError: A gate of the layout is not at hand.
+    """
+
+    def __init__(
+        self, device: Device, spelling: Spelling | None = None, measures: bool = True
+    ) -> None:
+        self._device, self._qubits, self._measures = device, device.qubits, measures
+        self._spelling = spelling or device.spelling
+        self._symbolic = functools.lru_cache(_CACHED_OPERATIONS)(self._symbolic_operations)
         self._native = functools.lru_cache(256)(self._native_operations)
-        self._fixed = [_phased_xz(*form) for form in _twirl_exponents().tolist()]
+        arguments = _twirl_arguments(self._spelling).tolist()
+        self._fixed = [self._spelling.gates(*each) for each in arguments]
+        for name in device.cirq_gates:  # One that is missing must not stop a run halfway.
+            device.cirq_gate(name)
 
     def symbolic(self, template: Template, key: str) -> cirq.Circuit:
         """Returns the circuit whose symbols `Points` fills in."""
@@ -158,46 +174,62 @@ class Programs:
     def concrete(self, moments: list[Moment], twirled: np.ndarray, key: str) -> cirq.Circuit:
         """Returns one twirl, from the gate of each of its carriers."""
         gates = iter(twirled.tolist())
-        return self._circuit(
-            moments,
+        one_qubit = [
             [
-                [
-                    self._fixed[next(gates)].on(self._qubits[qubit])
-                    for qubit in np.flatnonzero(moment.carriers).tolist()
-                ]
-                for moment in moments
-            ],
-            key,
-        )
+                [gate.on(self._qubits[qubit]) for gate in self._fixed[next(gates)]]
+                for qubit in np.flatnonzero(moment.carriers).tolist()
+            ]
+            for moment in moments
+        ]
+        return self._circuit(moments, one_qubit, key)
 
     def _circuit(
-        self, moments: list[Moment], one_qubit: list[list[cirq.Operation]], key: str
+        self, moments: list[Moment], one_qubit: list[list[list[cirq.Operation]]], key: str
     ) -> cirq.Circuit:
-        result, keys = [], record_keys(moments, key)
-        for position, (moment, operations) in enumerate(zip(moments, one_qubit, strict=True)):
-            first, *later = self._native(moment) or [[]]
+        """`one_qubit` has, for each moment, the operations that spell each of its carriers."""
+        turns, keys = [], record_keys(moments, key)
+        for position, (moment, carriers) in enumerate(zip(moments, one_qubit, strict=True)):
+            together: list[_Turns] = [list(zip(*carriers, strict=True)), self._native(moment)]
             if moment.window or moment.wait_ns:
-                first = first + window_operations(moment, self._device, keys.get(position, ""))
-            result += [cirq.Moment.from_ops(*each) for each in ([*operations, *first], *later)]
-        return cirq.Circuit.from_moments(*result, cirq.Moment(cirq.measure(*self._qubits, key=key)))
+                together.append([window_operations(moment, self._device, keys.get(position, ""))])
+            turns += _side_by_side(together) or [[]]
+        if self._device.one_at_a_time:
+            turns = [alone for turn in turns for alone in [[op] for op in turn] or [[]]]
+        if self._measures:
+            turns.append([cirq.measure(*self._qubits, key=key)])
+        return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*turn) for turn in turns))
 
-    def _symbolic_operation(self, position: int, qubit: int, bits: int) -> cirq.Operation:
+    def _symbolic_operations(self, position: int, qubit: int, bits: int) -> list[cirq.Operation]:
         symbols = {k: sympy.Symbol(name) for k, name in _names(position, qubit, bits).items()}
-        gate = _phased_xz(symbols.get("x", 0.5), symbols["z"], symbols.get("a", 0.0))
-        return gate.on(self._qubits[qubit])
+        gates = self._spelling.gates(symbols.get("x", 0.5), symbols["z"], symbols.get("a", 0.0))
+        return [gate.on(self._qubits[qubit]) for gate in gates]
 
-    def _native_operations(self, moment: Moment) -> list[list[cirq.Operation]]:
-        """Returns the gates that carry no twirl, as one list for each native moment."""
-        sequences = []
+    def _native_operations(self, moment: Moment) -> _Turns:
+        """Returns the gates that carry no twirl."""
+        together: list[_Turns] = []
         others = moment.carriers | moment.waiting | moment.measuring | moment.resetting
         for first in np.flatnonzero(~others).tolist():
-            entry, qubits = moment.table[moment.operation[first]], (first, moment.partner[first])
-            parts = [
-                self._fixed[moment.table.number(name)] if entry.size == 1 else cirq_gate(name)
-                for name in entry.native
+            entry = moment.table[moment.operation[first]]
+            if entry.size == 2:
+                together.append(self._on_pair(entry, first, int(moment.partner[first])))
+            else:
+                gates = (g for name in entry.native for g in self._fixed[moment.table.number(name)])
+                together.append([[gate.on(self._qubits[first])] for gate in gates])
+        return _side_by_side(together)
+
+    def _on_pair(self, entry: Operation, a: int, b: int) -> _Turns:
+        # A gate that is the same both ways round is held sorted, but a coupler may take one order.
+        pair = (a, b) if entry.is_directed or self._device.takes(entry.name, a, b) else (b, a)
+        return [
+            [
+                self._device.cirq_gate(name).on(*(self._qubits[pair[k]] for k in places))
+                for name, places in gates_in(part)
             ]
-            sequences.append(
-                [p.on(*(self._qubits[q] for q in qubits[: entry.size])) for p in parts]
-            )
-        columns = itertools.zip_longest(*sequences)
-        return [[operation for operation in each if operation is not None] for each in columns]
+            for part in entry.native
+        ]
+
+
+def _side_by_side(together: list[_Turns]) -> list[list[cirq.Operation]]:
+    """Starts several sequences of moments at the same time."""
+    turns = itertools.zip_longest(*together, fillvalue=())
+    return [list(itertools.chain(*turn)) for turn in turns]

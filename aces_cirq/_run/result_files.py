@@ -43,7 +43,8 @@ def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, list[Sh
                 )
             twirls = [*map(store.twirls, job.settings)]
             template = job_template(store.twirler, job)
-            points = Points.of(template, twirled_gates(job, twirls))
+            spelling = store.twirler.experiment.device.spelling
+            points = Points.of(template, twirled_gates(job, twirls), spelling)
             bits = results.from_sweep(own, job, points, schedule.key(job), template.moments)
             yield job, schedule.shots_of(job, bits, twirls, Source(job_id=results.job_ids(own)))
     except results.BadResults as problem:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import collections
 import operator
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 
 import cirq
 import numpy as np
@@ -14,6 +15,8 @@ from aces_cirq._experiment.moments import Moment
 from aces_cirq._run.programs import Points, record_keys
 from aces_cirq._run.schedule import Job
 from aces_cirq._util.errors import first_few
+
+_OUR_KEY = re.compile(r"job[0-9]+_", re.IGNORECASE)
 
 
 class BadResults(Exception):
@@ -79,12 +82,27 @@ def from_sweep(
 def from_batch(
     results: list[cirq.Result], job: Job, keys: list[str], moments: list[Moment]
 ) -> np.ndarray:
-    """Does the same for one circuit a twirl, each of which has a measurement key of its own."""
+    """Does the same for one circuit a twirl, each of which has a measurement key of its own.
+
+    If the sampler replaced those keys, the results are taken in order.
+    """
     _check_count(results, job)
-    by_key = {key: result for result in results for key in records_of(result)}
-    if lost := [key for key in keys if key not in by_key]:
-        raise BadResults(f"no result has the measurement key {first_few(map(repr, lost), 3)}")
-    return np.stack([_packed(by_key[key], job, key, moments) for key in keys])
+    if any(_OUR_KEY.search(name) for result in results for name in records_of(result)):
+        by_name = {name: result for result in results for name in records_of(result)}
+        found = [_name_for(key, by_name) for key in keys]
+        if lost := [key for key, name in zip(keys, found, strict=True) if name is None]:
+            raise BadResults(f"no result has the measurement key {first_few(map(repr, lost), 3)}")
+        results = [by_name[name] for name in found if name is not None]
+    pairs = zip(results, keys, strict=True)
+    return np.stack([_packed(result, job, key, moments) for result, key in pairs])
+
+
+def _name_for(key: str, names: Collection[str]) -> str | None:
+    """Returns the name under which a sampler gave a key: as it is, or with a prefix or capitals."""
+    if key in names:
+        return key
+    alike = [name for name in names if name.lower().endswith(key)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def _check_count(results: list[cirq.Result], job: Job) -> None:
@@ -114,6 +132,8 @@ def _parameters(result: cirq.Result, lookup: operator.itemgetter) -> np.ndarray:
 
 def _packed(result: cirq.Result, job: Job, key: str, moments: list[Moment]) -> np.ndarray:
     records, keys = records_of(result), record_keys(moments, key)
+    if len(records) == 1 and not _OUR_KEY.search(only := next(iter(records))):
+        records = {key: records[only]}  # The sampler's own name for its one measurement.
     parts = [_bits(records, key, job, 1, len(moments[0].operation))[:, 0]]
     in_turn = {}
     for position, own in keys.items():
@@ -129,10 +149,10 @@ def _packed(result: cirq.Result, job: Job, key: str, moments: list[Moment]) -> n
 
 def _bits(records: dict[str, np.ndarray], key: str, job: Job, times: int, size: int) -> np.ndarray:
     """Returns (shots, times, size): one key's measurements of so many qubits."""
-    if key not in records:
+    if (name := _name_for(key, records)) is None:
         found = first_few(map(repr, records), 3) or "none"
         raise BadResults(f"a result lacks the measurement key {key!r}; it has {found}")
-    bits = records[key]
+    bits = records[name]
     if bits.dtype.kind == "V":
         raise BadResults("a result holds raw bytes, not 0 or 1")
     if bits.ndim != 3 or bits.shape[1] != times:

@@ -38,7 +38,9 @@ class Runner:
         """`twirls` gives a setting's. `remedy` tells the user what to do when a job fails."""
         self._sampler, self._twirler, self._schedule = sampler, twirler, schedule
         self._twirls, self._remedy = twirls, remedy
-        self._programs = Programs(twirler.experiment.device)
+        self._spelling = samplers.spelling_for(sampler, device := twirler.experiment.device)
+        measures = not samplers.habits_of(sampler).measures_itself
+        self._programs = Programs(device, self._spelling, measures)
         self._shown = 0  # The `demands` that the sampler has met.
         # Quantum Engine takes symbols, so an error from it has some other cause.
         self._takes_symbols = True if samplers.kind_of(sampler) == "device" else None
@@ -124,7 +126,7 @@ class Runner:
     ) -> tuple[cirq.Circuit, cirq.Zip, Callable[[object], tuple[np.ndarray, str]]]:
         """Returns what to send, and a function from the sampler's answer to bits and job ids."""
         template, key = job_template(self._twirler, job), self._schedule.key(job)
-        points = Points.of(template, twirled_gates(job, twirls))
+        points = Points.of(template, twirled_gates(job, twirls), self._spelling)
 
         def read(returned: object) -> tuple[np.ndarray, str]:
             found = results.flatten(returned)

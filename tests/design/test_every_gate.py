@@ -91,12 +91,9 @@ def test_every_model_exports_every_gate(shape, context, group_size, crosstalk):
     struck = {q for op in noisy.all_operations() if not cirq.has_unitary(op) for q in op.qubits}
     assert struck == set(layout.qubits)
     assert len(result.to_calibration()["single_qubit_p00_error"]) == len(struck)
-    if "ECR" not in layout.two_qubit_gates:  # Stim has no such gate.
-        exported = result.to_stim_circuit(circuit)
-        errors = [line for line in exported if stim.gate_data(line.name).is_noisy_gate]
-        assert len({target.value for line in errors for target in line.targets_copy()}) == len(
-            struck
-        )
+    exported = result.to_stim_circuit(circuit)
+    errors = [line for line in exported if stim.gate_data(line.name).is_noisy_gate]
+    assert len({target.value for line in errors for target in line.targets_copy()}) == len(struck)
 
 
 def test_a_gate_that_only_ran_in_a_group_is_exported_with_its_part_of_the_errors():

@@ -46,7 +46,10 @@ def test_ideal_preparation_warns_and_still_keeps_the_totals(run):
     assert cz_distance(result, noise) > 0.4
 
 
-@pytest.mark.parametrize("gate", ["CZ", "CX", "ISWAP"])
+ORDER_4, ORDER_5 = "CLIFFORD(+XI,+ZY,+XX,+IY)", "CLIFFORD(+YI,+XY,+YX,+IY)"
+
+
+@pytest.mark.parametrize("gate", ["CZ", "CX", "ISWAP", ORDER_4, ORDER_5])
 @pytest.mark.filterwarnings("ignore:.*significantly negative")
 def test_exactly_the_flagged_numbers_move_with_preparation_error(gate):
     layout = aces.Layout(["q0", "q1", "q2"], two_qubit_gates=[gate])

@@ -229,7 +229,9 @@ def test_the_form_and_order_of_results_do_not_matter(pair_design, change):
 
 
 BAD = {
-    "lacks the measurement key 'job0003_.*it has 'm'": lambda r: rebuilt(r, key=lambda _: "m"),
+    "lacks the measurement key 'job0003_.*it has 'job0002_": lambda r: rebuilt(
+        r, key=lambda key: key.replace("job0003", "job0002")
+    ),
     "1 bits a shot, for 2 qubits": lambda r: rebuilt(r, bits=lambda b: b[:, :, :1]),
     "4 bits a shot": lambda r: rebuilt(r, bits=lambda b: np.tile(b, 2)),
     "has 1 repetitions, not": lambda r: rebuilt(r, bits=lambda b: b[:1]),

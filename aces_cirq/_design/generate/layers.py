@@ -38,12 +38,29 @@ def distinct(layers: Iterable[Layer]) -> list[Layer]:
     return list(found.values())
 
 
-def directed(device: Device, pairs: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
-    """Yields each native gate, in each of its directions, on some couplers."""
-    for number in device.operations.native_pairs:
-        yield pairs, number
-        if device.operations[number].is_directed:
-            yield pairs[:, ::-1], number
+def gate_choices(device: Device, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns each coupler's gates in each of their directions.
+
+    Returns:
+        (choices, couplers, 3) the two qubits in the gate's order, and the gate's number; and how
+        many choices each coupler has. One that has fewer than the most goes through them again.
+    """
+    table, options = device.operations, []
+    for number in table.native_pairs:
+        for ordered in (pairs, pairs[:, ::-1])[: 1 + table[number].is_directed]:
+            options.append(np.column_stack([ordered, np.full(len(pairs), number)]))
+    runs = np.array([[device.runs(k, a, b) for a, b, k in each.tolist()] for each in options])
+    counts, couplers = runs.sum(axis=0), np.arange(len(pairs))
+    turns = np.arange(counts.max())[:, None] % counts
+    chosen = np.argsort(~runs, axis=0, kind="stable")[turns, couplers]
+    return np.array(options)[chosen, couplers], counts
+
+
+def directed(device: Device, pairs: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yields pairs and their gates, until some couplers have had each gate in each direction."""
+    choices, counts = gate_choices(device, pairs)
+    for turn, each in enumerate(choices):
+        yield each[counts > turn, :2], each[counts > turn, 2]
 
 
 def device_layers(device: Device, model: Model) -> list[Layer]:

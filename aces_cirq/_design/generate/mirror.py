@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aces_cirq._design.generate.layers import directed
+from aces_cirq._design.generate.layers import gate_choices
 from aces_cirq._device.device import Device
 from aces_cirq._device.layout import Layout, device_of
 from aces_cirq._device.operations import CLASSES, SECOND
@@ -70,6 +70,13 @@ def _inverse(moment: Moment, device: Device) -> Moment:
         numbers[moment.operation == number], reverse[moment.operation == number] = found
     pairs = moment.pairs
     turned = np.where(reverse[pairs[:, :1]], pairs[:, ::-1], pairs)
+    for (a, b), number in zip(turned.tolist(), numbers[pairs[:, 0]].tolist(), strict=True):
+        if not device.runs(number, a, b):
+            raise DesignError(
+                f"{device.name} has no {moment.table[number].name} on {device.labels[a]} "
+                f"{device.labels[b]} to undo its gate there, so its circuits cannot be mirrored. "
+                "Use make_design."
+            )
     return Moment.of(device, numbers, turned, numbers[pairs[:, 0]])
 
 
@@ -81,13 +88,11 @@ def _decks(rng: np.random.Generator, cards: int, hands: int) -> Iterator[np.ndar
 
 def _random_moments(device: Device, rng: np.random.Generator) -> Iterator[Moment]:
     one_qubit = (4 * cards for cards in _decks(rng, len(CLASSES), device.num_qubits))
-    options = [list(directed(device, pairs)) for pairs in device.layers]
-    choices = [_decks(rng, len(each), len(each[0][0])) for each in options]
+    options = [gate_choices(device, pairs)[0] for pairs in device.layers]
+    decks = [_decks(rng, *each.shape[:2]) for each in options]
     for layer in itertools.cycle(range(len(options) or 1)):
         yield Moment.of(device, next(one_qubit))
         if options:
-            choice, each = next(choices[layer]), options[layer]
-            pairs = np.stack([pairs for pairs, _ in each])[choice, np.arange(len(choice))]
-            yield Moment.of(
-                device, next(one_qubit), pairs, np.array([gate for _, gate in each])[choice]
-            )
+            cards = next(decks[layer])
+            chosen = options[layer][cards, np.arange(len(cards))]
+            yield Moment.of(device, next(one_qubit), chosen[:, :2], chosen[:, 2])

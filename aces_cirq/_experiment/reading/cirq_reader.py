@@ -15,7 +15,7 @@ import stimcirq
 from aces_cirq._device import t_gates
 from aces_cirq._device.operations import IDENTITY, NOISELESS
 from aces_cirq._experiment.reading import composites, subcircuits
-from aces_cirq._experiment.reading.cliffords import IsTGate, tableau_of
+from aces_cirq._experiment.reading.cliffords import IsTGate, declared, is_opaque, tableau_of
 from aces_cirq._experiment.reading.steps import (
     IS_FEEDBACK,
     IS_NOISE,
@@ -123,6 +123,7 @@ class CirqReader:
     def _step(self, position: int, moment: cirq.Moment, written: list, name: str) -> Step:
         if known := self._steps.get(id(moment)):
             return dataclasses.replace(known[0], position=position)
+        written = self._ideal(moment, written) if self._device.cirq_gates else written
         step = Step(position, barrier=range(self._device.num_qubits), source=written)
         blank, gates, timed = self._natives.blank(), list[Gate](), not moment
         numbers, index, same, seen = blank[0], self._index, self._same_qubit.get, self._gates.get
@@ -159,6 +160,18 @@ class CirqReader:
         self._steps[id(moment)] = step, moment
         return step
 
+    def _ideal(self, moment: cirq.Moment, written: list[cirq.Moment]) -> list[cirq.Moment]:
+        """Returns what an export holds for a moment. No simulator could run an opaque gate."""
+        if not any(is_opaque(op.gate, self._device) for each in written for op in each):
+            return written
+        pairs = [(op, declared(op.gate, self._device)) for op in moment]
+        return [
+            cirq.Moment(
+                op if gate is op.gate or gate is None else gate.on(*op.qubits).with_tags(*op.tags)
+                for op, gate in pairs
+            )
+        ]
+
     def _wait(self, operation: cirq.Operation) -> float | None:
         """Returns the length of a wait, or None for any other operation."""
         gate = operation.gate
@@ -182,7 +195,7 @@ class CirqReader:
                 return None
             reason = _foreign(operation)
             if reason is None:
-                number, reverse = self._number(gate)  # type: ignore[arg-type]
+                number, reverse = self._number(declared(gate, self._device))  # type: ignore[arg-type]
                 if not noiseless:
                     return self._gates.setdefault(id(gate), (number, reverse, gate))
                 step.virtual += self._natives.place(number, reverse, qubits)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 
 import cirq
-import numpy as np
 import stim
 import stimcirq
 
+from aces_cirq._device import composites
+from aces_cirq._device.cirq_gates import usual_gate
+from aces_cirq._device.device import Device
+from aces_cirq._device.two_qubit_gates import clifford_of, same_unitary, unitary_of
 from aces_cirq._experiment.reading.steps import Refused
-
-_TOLERANCE = 1e-5  # Stim's unitaries have single precision.
 
 
 class IsTGate(Refused):
@@ -55,12 +55,10 @@ def _recognise(gate: cirq.Gate) -> stim.Tableau:
         tableau = stimcirq.cirq_circuit_to_stim_circuit(circuit).to_tableau()
         tableau += stim.Tableau(size - len(tableau))
     except (TypeError, ValueError, NotImplementedError):
-        with contextlib.suppress(ValueError):
-            tableau = stim.Tableau.from_unitary_matrix(unitary, endian="big")
-    # Stim rounds a nearby unitary to a Clifford without a word, so check its answer.
-    if tableau is None or not _same_unitary(tableau.to_unitary_matrix(endian="big"), unitary):
+        tableau = clifford_of(unitary)
+    if tableau is None or not same_unitary(unitary_of(tableau), unitary):
         for turn in (1, -1):
-            if acts_as(gate, cirq.T**turn):
+            if same_unitary(unitary, cirq.unitary(cirq.T**turn)):
                 raise IsTGate(turn)
         raise Refused(
             "is not a Clifford gate. ACES needs Clifford circuits: replace it, or, if it is part "
@@ -72,13 +70,16 @@ def _recognise(gate: cirq.Gate) -> stim.Tableau:
 _remembered = functools.lru_cache(maxsize=4096)(_recognise)
 
 
-def acts_as(gate: cirq.Gate | None, other: cirq.Gate) -> bool:
-    """Returns whether a gate has another's unitary, up to a phase."""
-    if gate is None or cirq.qid_shape(gate) != cirq.qid_shape(other):
-        return False
-    unitary = cirq.unitary(gate, None)
-    return unitary is not None and _same_unitary(unitary, cirq.unitary(other))
+def is_opaque(gate: cirq.Gate | None, device: Device) -> bool:
+    """Returns whether a gate is one of a layout's that have no unitary."""
+    opaque = (given for given in device.cirq_gates.values() if given.unitary is None)
+    return gate is not None and any(given.matches(gate) for given in opaque)
 
 
-def _same_unitary(first: np.ndarray, second: np.ndarray) -> bool:
-    return cirq.allclose_up_to_global_phase(first, second, atol=_TOLERANCE, rtol=0)
+def declared(gate: cirq.Gate | None, device: Device) -> cirq.Gate | None:
+    """Returns the ideal gate that a layout declares for an opaque one, and any other as it is."""
+    for name, given in device.cirq_gates.items():
+        opaque = given.unitary is None and gate is not None and given.matches(gate)
+        if opaque and composites.unitary_named(name) is not None:
+            return usual_gate(name)
+    return gate

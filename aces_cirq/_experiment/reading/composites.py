@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 
 import cirq
+import numpy as np
 
+from aces_cirq._device import composites
+from aces_cirq._device.cirq_gates import usual_gate
 from aces_cirq._device.device import Device
-from aces_cirq._experiment.reading.cliffords import acts_as
+from aces_cirq._device.two_qubit_gates import same_unitary
+from aces_cirq._experiment.reading.cliffords import declared
 from aces_cirq._experiment.reading.subcircuits import is_noiseless
-from aces_cirq._experiment.to_cirq import cirq_gate
+
+_Parts = list[list[cirq.Operation]]
+"""The operations of one composite, in each of its moments."""
+_EXCHANGED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,11 +42,12 @@ def fuse(moments: list[tuple[int, cirq.Moment]], device: Device) -> Iterator[Fus
     What runs beside a composite's later parts joins its moment if no qubit is then used twice, and
     otherwise follows it.
     """
+    finder = _Finder(device)
     left: list[cirq.Moment | None] = [moment for _, moment in moments]
     for index, (position, _) in enumerate(moments):
         if (first := left[index]) is None:
             continue
-        found = _composites(first, left[index + 1 : index + _longest(device)], device)
+        found = finder.starting(left[index : index + _longest(device)])
         if not found:
             yield Fused(position, first, [first])
             continue
@@ -60,22 +69,52 @@ def _longest(device: Device) -> int:
     return max(map(len, device.composites.values()), default=1)
 
 
-def _composites(
-    first: cirq.Moment, later: list[cirq.Moment | None], device: Device
-) -> list[tuple[cirq.Operation, list[cirq.Operation]]]:
-    """Returns each composite that starts in a moment: as one operation, and as its parts."""
-    found = []
-    for name, names in device.composites.items():
-        for start in first:
-            if len(start.qubits) != 2 or len(later) < len(names) - 1:
+class _Finder:
+    """Matches the operations of a circuit with the parts of a device's composites."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        # One composite may begin with all the parts of another.
+        self._longest_first = sorted(device.composites.items(), key=lambda item: -len(item[1]))
+        self._unitary = functools.cache(
+            lambda name: composites.ideal_unitary(name, device.cirq_gates)
+        )
+
+    def starting(self, moments: list[cirq.Moment | None]) -> list[tuple[cirq.Operation, _Parts]]:
+        """Returns each composite that starts in the first moment: whole, and as its parts."""
+        found, taken = [], set[cirq.Qid]()
+        for name, parts in self._longest_first:
+            if len(parts) > len(moments):
                 continue
-            following = [m.operation_at(start.qubits[0]) for m in later[: len(names) - 1] if m]
-            parts = [start, *filter(None, following)]
-            if len(parts) == len(names) and all(
-                set(part.qubits) == set(start.qubits)
-                and not is_noiseless(part)
-                and acts_as(part.gate, cirq_gate(part_name))
-                for part, part_name in zip(parts, names, strict=True)
-            ):
-                found.append((cirq_gate(name).on(*start.qubits).with_tags(*start.tags), parts))
-    return found
+            joining = next(k for k, part in enumerate(parts) if composites.BESIDE not in part)
+            for anchor in moments[joining] or ():
+                for pair in (anchor.qubits, anchor.qubits[::-1]) if len(anchor.qubits) == 2 else ():
+                    if taken.isdisjoint(pair) and (own := self._match(parts, moments, pair)):
+                        found.append((usual_gate(name).on(*pair).with_tags(*anchor.tags), own))
+                        taken.update(pair)
+        return found
+
+    def _match(
+        self, parts: tuple[str, ...], moments: list[cirq.Moment | None], pair: tuple[cirq.Qid, ...]
+    ) -> _Parts | None:
+        found = []
+        for part, moment in zip(parts, moments, strict=False):
+            wanted = [(name, [pair[k] for k in at]) for name, at in composites.gates_in(part)]
+            if moment is None or moment.qubits & set(pair) != {q for _, on in wanted for q in on}:
+                return None
+            found.append([moment[qubits[0]] for _, qubits in wanted])
+            if not all(self._is(op, *each) for op, each in zip(found[-1], wanted, strict=True)):
+                return None
+        return found
+
+    def _is(self, operation: cirq.Operation, name: str, qubits: list[cirq.Qid]) -> bool:
+        """Whether an operation acts as the gate of some name does on some qubits."""
+        gate, in_order = operation.gate, list(operation.qubits) == qubits
+        if gate is None or set(operation.qubits) != set(qubits) or is_noiseless(operation):
+            return False
+        if (wanted := self._unitary(name)) is None:
+            return in_order and self._device.cirq_gates[name].matches(gate)
+        unitary = cirq.unitary(declared(gate, self._device), None)
+        if unitary is None or unitary.shape != wanted.shape:
+            return False
+        return same_unitary(unitary if in_order else unitary[_EXCHANGED], wanted)

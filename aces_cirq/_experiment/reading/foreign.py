@@ -11,7 +11,7 @@ import cirq
 import stim
 from stimcirq import MeasureAndOrResetGate
 
-from aces_cirq._device import two_qubit_gates
+from aces_cirq._device import stim_gates, two_qubit_gates
 from aces_cirq._device.layout_circuit import cirq_operations, stim_instructions
 from aces_cirq._device.layout_labels import position
 from aces_cirq._experiment.reading import qasm, stim_reader
@@ -156,7 +156,7 @@ class _FromStim(Foreign):
 
     def two_qubit_gates(self) -> Iterator[tuple[str, Sequence[cirq.Qid]]]:
         for item in self._wide:
-            name = _stim_name(item.name)
+            name = None if stim_gates.is_part(item) else _stim_name(item)
             for group in item.target_groups():
                 if name and all(target.is_qubit_target for target in group):
                     yield name, [self._qubit[target.value] for target in group]
@@ -235,10 +235,14 @@ def _name_of_tableau(tableau: stim.Tableau) -> str | None:
     return _NAMES[key]
 
 
-@functools.cache
-def _stim_name(name: str) -> str | None:
-    data = stim_reader.gate_data(name)
-    return _name_of_tableau(data.tableau) if data.is_unitary else None
+def _stim_name(item: stim.CircuitInstruction) -> str | None:
+    unitary = stim_reader.gate_data(item.name).is_unitary
+    return _name_of_gate(stim_gates.gate_name(item)) if unitary else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _name_of_gate(name: str) -> str | None:
+    return _name_of_tableau(stim_gates.tableau_of(name))
 
 
 def _qubit_labelled(label: str) -> cirq.Qid:

@@ -155,7 +155,15 @@ class Natives:
                 f"of {self.device.name}. Move it, or list the coupler"
             )
         turned = reverse if self._directed[number] else a > b
-        return (number, b, a) if turned else (number, a, b)
+        a, b = (b, a) if turned else (a, b)
+        if not self.device.runs(number, a, b):
+            name, on = self._table[number].name, f"{self.device.labels[a]} {self.device.labels[b]}"
+            only = ", but only the other way round" * self.device.runs(number, b, a)
+            raise Refused(
+                f"is {name} on {on}, which {self.device.name} does not run{only}. Rewrite it with "
+                "that coupler's own gate, or add it to the layout's coupler_gates"
+            )
+        return number, a, b
 
     def blank(self, background: int = IDLE) -> tuple[bytearray, list[int]]:
         """Returns the operations and partners of a moment in which nothing happens yet."""

@@ -9,9 +9,11 @@ import functools
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import stim
 
+from aces_cirq._device import stim_gates
 from aces_cirq._device.device import Device
 from aces_cirq._device.layout_circuit import stim_instructions
 from aces_cirq._device.layout_labels import labels_at
@@ -146,7 +148,7 @@ class StimReader:
 
     def __init__(self, natives: Natives, index: dict[int, int], name: str) -> None:
         self._natives, self._index, self._name = natives, index, name
-        self._number = functools.cache(lambda gate: natives.number(gate_data(gate).tableau))
+        self._number = functools.cache(lambda gate: natives.number(stim_gates.tableau_of(gate)))
         self._ticks = 0
         self._begin()
 
@@ -170,7 +172,7 @@ class StimReader:
 
     def _block(self, block: stim.Circuit, after_tick: bool) -> list[Step | Loop]:
         result: list[Step | Loop] = []
-        for item in block:
+        for item, parts in self._with_parts(block):
             if isinstance(item, stim.CircuitRepeatBlock):
                 result += self._end()
                 body, ticks = item.body_copy(), self._ticks
@@ -185,11 +187,21 @@ class StimReader:
                 result += self._end(idle)
             elif _acts(item.name):
                 result += self._action(item)
+                self._step.source += parts
             else:
                 self._step.source.append(item)
                 if gate_data(item.name).is_noisy_gate or item.name in _HERALDS:
                     self._step.foreign.append((item, IS_NOISE))
         return [*result, *self._end()]
+
+    def _with_parts(self, block: stim.Circuit) -> list[tuple[Any, list]]:
+        try:
+            return list(stim_gates.with_parts(block))
+        except ValueError as error:
+            raise DesignError(
+                f"{self._name}: {error}. Keep such a gate as to_stim_circuit writes it, or give "
+                "the circuit in Cirq's form."
+            ) from None
 
     def _action(self, item: stim.CircuitInstruction) -> Iterator[Step]:
         """Adds a gate, a measurement or a reset, and yields the steps that it ends."""
@@ -235,7 +247,7 @@ class StimReader:
             return
         if data.is_unitary:
             gates = step.virtual if noiseless else self._gates
-            gates += self._natives.place(*self._number(item.name), qubits)
+            gates += self._natives.place(*self._number(stim_gates.gate_name(item)), qubits)
             return
         if len(qubits) > 1:
             raise Refused(IS_PRODUCT)

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cirq
+import numpy as np
 import stim
 import stimcirq
 
+from aces_cirq._device import stim_gates, two_qubit_gates
+from aces_cirq._device.cirq_gates import usual_gate
 from aces_cirq._device.device import Device
 from aces_cirq._device.layout_circuit import cirq_operations
 from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.reading.cirq_reader import CirqReader
+from aces_cirq._experiment.reading.cliffords import tableau_of
 from aces_cirq._experiment.reading.cycle import on_whole_places
 from aces_cirq._experiment.reading.steps import Loop, Natives, Step
 from aces_cirq._experiment.reading.subcircuits import has_subcircuit, is_noiseless
@@ -153,13 +158,39 @@ def _plain(block: Sequence[Step | Loop], device: Device) -> Iterator[cirq.Moment
                 f"{where}: Stim cannot hold the confusion_map of {confused[0]}. Remove it: the "
                 "learned readout error takes its place."
             )
-        if unnamed := [op for op in gates if isinstance(op.gate, cirq.MatrixGate)]:
-            raise DesignError(f"{where}: Stim has no gate {unnamed[0]}. Use to_cirq_noise_model.")
         tags = {qubit: operation.tags for operation in written for qubit in operation.qubits}
         yield cirq.Moment(
-            *(op.with_tags(*tags[op.qubits[0]]) for op in gates),
+            *(_convertible(op).with_tags(*tags[op.qubits[0]]) for op in gates),
             *(_kept(op) for op in rest if not isinstance(op.gate, cirq.GlobalPhaseGate)),
         )
+
+
+@dataclasses.dataclass(frozen=True)
+class _WrittenOut(cirq.Gate):
+    """A two-qubit Clifford that stimcirq turns into the instructions of `stim_gates`."""
+
+    name: str
+
+    def _num_qubits_(self) -> int:
+        return 2
+
+    def _unitary_(self) -> np.ndarray:
+        return cirq.unitary(usual_gate(self.name))
+
+    def _stim_conversion_(self, edit_circuit: stim.Circuit, targets: list[int], **_: Any) -> None:
+        edit_circuit += stim_gates.written_out(self.name, targets)
+
+
+def _convertible(operation: cirq.Operation) -> cirq.Operation:
+    """Replaces a gate that Stim has no name for, whose usual form is a matrix."""
+    if not isinstance(operation.gate, cirq.MatrixGate):
+        return operation
+    return _written_out(operation.gate).on(*operation.qubits)
+
+
+@functools.lru_cache(maxsize=256)
+def _written_out(gate: cirq.Gate) -> _WrittenOut:
+    return _WrittenOut(two_qubit_gates.exact_name(tableau_of(gate)))
 
 
 def _kept(operation: cirq.Operation) -> cirq.OP_TREE:

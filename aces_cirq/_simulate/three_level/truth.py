@@ -115,8 +115,9 @@ def _two_qubit_gates(chip: ThreeLevelChip) -> Iterator[_Gate]:
     for number in chip.device.operations.native_pairs:
         operation = chip.device.operations[number]
         for reverse in (False, True)[: 1 + operation.is_directed]:
-            for coupler in range(len(chip.device.couplers)):
-                yield _two_qubit_gate(chip, operation, coupler, reverse)
+            for coupler, (a, b) in enumerate(chip.device.couplers.tolist()):
+                if chip.device.runs(number, *((b, a) if reverse else (a, b))):
+                    yield _two_qubit_gate(chip, operation, coupler, reverse)
 
 
 def _two_qubit_gate(
