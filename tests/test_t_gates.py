@@ -186,6 +186,15 @@ def test_simulated_errors_are_found_within_the_planned_error_bars():
     assert gates.std_error.to_numpy() == pytest.approx(planned.std_error.to_numpy(), rel=0.1)
 
 
+def test_t_gates_are_learned_beside_measurements_in_mid_circuit():
+    middle = [cirq.measure(B, key="middle"), cirq.reset(B), cirq.measure(A, B)]
+    design = aces.make_design(PAIR, circuit=BELL + cirq.Circuit.from_moments(*middle))
+    noise = aces.PauliNoise.random(design, **truth.TYPICAL, seed=1)
+    result = aces.fit(design, aces.simulate(design, noise, shots=10**6, seed=1))
+    errors = truth.errors_with_truth(result, noise).query("gate in ('T', 'MCM')")
+    assert set(errors.gate) == {"T", "MCM"} and errors.z.abs().max() < 3.5
+
+
 @pytest.mark.parametrize("options", [{"time_s": 400}, {"max_settings": 60, "objective": "totals"}])
 def test_optimised_designs_keep_their_echoes_whole(options):
     design = aces.make_design(PAIR, circuit=BELL)
@@ -319,6 +328,13 @@ def test_a_single_t_gate_is_predicted_closely_despite_preparation_error():
     assert table.output.tolist() == ["Y", "X"] and table.sign.tolist() == [1, -1]
     assert (abs(table.eigenvalue - true) < 3 * table.std_error).all()
     assert table.std_error.max() < 0.003
+
+
+def test_a_noiseless_t_gate_turns_a_pauli_and_adds_no_error():
+    circuit = cirq.Circuit(T_DAG(A).with_tags("noiseless"))
+    table = learned()[0].predict(circuit, [cirq.X(A)], spam=False)
+    assert table.output.tolist() == ["X", "Y"] and table.eigenvalue.tolist() == [1, 1]
+    assert table.ideal.tolist() == pytest.approx([0.5**0.5, -(0.5**0.5)])
 
 
 def test_calls_that_cannot_hold_t_gates_refuse_them():
