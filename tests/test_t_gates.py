@@ -95,6 +95,14 @@ def test_every_twirl_equals_its_circuit(twirl, sampler):
     assert (estimates.eigenvalue == 1).all()
 
 
+@pytest.mark.parametrize("spelling", [["PhasedX", "Z"], ["Z", "X", "Z"]])
+def test_twirls_equal_their_circuit_in_every_spelling(spelling):
+    layout = aces.Layout([A], two_qubit_gates=["CZ"], one_qubit_gates=spelling)
+    design = aces.make_design(layout, circuit=cirq.Circuit(cirq.T(A)), max_depth=4)
+    estimates = aces.collect(design, cirq.Simulator(seed=0), shots=2000, twirls=8, seed=1)
+    assert (estimates.eigenvalue == 1).all()
+
+
 def exact_eigenvalue(circuit, qubits, channels, letters):
     """Sends a Pauli through a circuit's transfer matrices, with each channel before its gates."""
     n = len(qubits)

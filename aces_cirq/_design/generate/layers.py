@@ -22,8 +22,8 @@ class Layer:
 
     Attributes:
         moment: its gates.
-        purpose: "main", or "idles" or "groups" for an auxiliary moment. That exists for the sake
-            of a few channels, and gets fewer circuits and rows.
+        purpose: "main", or "idles", "groups" or "gauge" for an auxiliary moment. That exists for
+            the sake of a few channels, and gets fewer circuits and rows.
     """
 
     moment: Moment
