@@ -11,6 +11,7 @@ from aces_cirq._design.plan import Plan as Plan
 from aces_cirq._device.layout import Layout as Layout
 from aces_cirq._device.layout_file import load_layout as load_layout
 from aces_cirq._experiment.timing import Timing as Timing
+from aces_cirq._export.json_resolver import JSON_RESOLVER as JSON_RESOLVER
 from aces_cirq._fit.fit import Diagnostics as Diagnostics
 from aces_cirq._fit.model_comparison import compare_models as compare_models
 from aces_cirq._model.model import Model as Model

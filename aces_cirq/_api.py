@@ -217,7 +217,6 @@ def characterize(
     if time_s is not None:
         prior = PauliNoise.depolarizing(design, **TYPICAL_RATES)
         design = optimize_design(design, prior, max_depth=max_depth, time_s=time_s, timing=timing)
-    seed = None if seed is None else seed_number(seed)
     taken = collect_run(design, sampler, shots, twirls, seed, run_dir, max_duration_ns)
     return fit(design, taken, method=method, prep=prep)
 

@@ -27,7 +27,7 @@ from typing import Any
 
 import numpy as np
 
-from aces_cirq._device.layout import device_of
+from aces_cirq._device.layout import Layout, device_of
 from aces_cirq._device.layout_file import parse_layout
 from aces_cirq._device.operations import SECOND
 from aces_cirq._experiment.circuits import TWIRLS, UNTWIRLED, Circuits
@@ -56,29 +56,37 @@ _BY_QUBIT = ("gate", "partner", "prepare", "measure")
 _BUDGET = {"twirls": MAX_TWIRLS, "repetitions": MAX_SHOTS}
 
 
-def design_to_bytes(equations: Equations) -> bytes:
-    """Returns the content of a design file."""
-    circuits, flows, settings = equations.circuits, equations.flows, equations.experiment.settings
+def circuit_parts(circuits: Circuits) -> tuple[dict[str, Any], _Arrays]:
+    """Returns the part of the header and the arrays that hold some circuits, but for the layout."""
     shape = (len(circuits.moments), circuits.num_qubits)
     used, gate = np.unique([moment.operation for moment in circuits.moments], return_inverse=True)
     header = {
         "format": FORMAT,
-        "layout": circuits.layout.to_toml(),
-        "model": dataclasses.asdict(equations.model),
         "twirl": circuits.twirl,
         "timed": circuits.timed,
         "operations": [circuits.device.operations[number].key for number in used.tolist()],
     }
     waits = np.array([moment.wait_ns for moment in circuits.moments], "<f8")
+    return header, {
+        "gate": gate.astype("u1").reshape(shape),
+        "partner": np.array([m.partner for m in circuits.moments], "<i4").reshape(shape),
+        "depths": circuits.depths.astype("<i4"),
+        "sequence": np.concatenate(circuits.sequences).astype("<i4"),
+        **({"wait_ns": waits} if waits.any() else {}),
+    }
+
+
+def design_to_bytes(equations: Equations) -> bytes:
+    """Returns the content of a design file."""
+    circuits, flows, settings = equations.circuits, equations.flows, equations.experiment.settings
+    header, arrays = circuit_parts(circuits)
+    header |= {"layout": circuits.layout.to_toml(), "model": dataclasses.asdict(equations.model)}
     memory = np.frombuffer(equations.memory.encode(), np.uint8)
     own = {name: getattr(settings, name) for name in _BUDGET}
     return archive.to_bytes(
         {
             "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-            "gate": gate.astype("u1").reshape(shape),
-            "partner": np.array([m.partner for m in circuits.moments], "<i4").reshape(shape),
-            "depths": circuits.depths.astype("<i4"),
-            "sequence": np.concatenate(circuits.sequences).astype("<i4"),
+            **arrays,
             "flow_circuit": flows.circuit.astype("<i4"),
             "output_weight": np.diff(flows.outputs.indptr).astype("<i4"),
             "output_qubits": flows.outputs.indices.astype("<i4"),
@@ -90,7 +98,6 @@ def design_to_bytes(equations: Equations) -> bytes:
             "measure": settings.measure.astype("u1"),
             "fraction": settings.fraction.astype("<f8"),
             **({"memory": memory} if len(memory) else {}),
-            **({"wait_ns": waits} if waits.any() else {}),
             **{name: array.astype("<i8") for name, array in own.items() if array is not None},
         }
     )
@@ -111,7 +118,9 @@ def read_design(path: str | os.PathLike[str]) -> Equations:
         header = json.loads(arrays["header"].tobytes())
         check_format(path, header["format"], FORMAT)
         _check_types(arrays)
-        circuits = _circuits(header, arrays, str(path))
+        if not isinstance(header["layout"], str):
+            raise ValueError("its layout is not text")
+        circuits = circuits_from(parse_layout(header["layout"], path), header, arrays)
         flows = (_flows_from_inputs if header["format"] == 1 else _flows)(circuits, arrays)
         experiment = Experiment(circuits, flows, _settings(circuits, arrays))
         memory = arrays["memory"].tobytes().decode() if "memory" in arrays else ""
@@ -144,10 +153,8 @@ def _below(arrays: _Arrays, name: str, end: int) -> np.ndarray:
     return arrays[name]
 
 
-def _circuits(header: dict[str, Any], arrays: _Arrays, source: str) -> Circuits:
-    if not isinstance(header["layout"], str):
-        raise ValueError("its layout is not text")
-    layout = parse_layout(header["layout"], source)
+def circuits_from(layout: Layout, header: dict[str, Any], arrays: _Arrays) -> Circuits:
+    """Undoes `circuit_parts`, or raises a `ValueError` that says what is damaged."""
     table, n = device_of(layout).operations, device_of(layout).num_qubits
     if header["format"] == 1:
         numbers, timed = np.arange(SECOND + 1, dtype=np.uint8), True

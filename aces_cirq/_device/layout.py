@@ -18,6 +18,7 @@ from aces_cirq._device.layout_listing import Listing, blame
 from aces_cirq._device.native_gates import NativeGates, table_items
 from aces_cirq._device.spellings import PHASED_XZ, spelling_of
 from aces_cirq._util.errors import LayoutError, check_type
+from aces_cirq._util.json_text import JSON_FORMAT, JSON_NAMESPACE
 
 if TYPE_CHECKING:
     import cirq
@@ -260,6 +261,16 @@ class Layout:
     def to_toml(self) -> str:
         """Returns the text of a layout file that loads as an equal layout."""
         return layout_text.to_toml(self._device)
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return JSON_NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        # Qubits that labels cannot spell go as objects too, so that the reader's resolvers apply.
+        device = self._device
+        qubits = [qubit for label, qubit in device.objects.items() if label in device.qubit_json]
+        return {"format": JSON_FORMAT, "toml": self.to_toml(), "qubits": qubits}
 
     def __eq__(self, other: object) -> bool:
         return (

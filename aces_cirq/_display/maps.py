@@ -100,6 +100,7 @@ def heatmap(result: ResultData, quantity: quantities.Quantity, ax: Axes | None) 
     pointed = pointed and _point_to_leaks(ax, sheet, each, kind.is_directed)
 
     drawn = len(np.unique(np.sort(places), axis=0)) if on_couplers else len(shown_values)
+    other_gate = "another gate, or " * bool(on_couplers and device.coupler_gates)
     notes = {
         typical: len(known),
         "mean over the gates": len(numbers) < len(each),
@@ -108,7 +109,7 @@ def heatmap(result: ResultData, quantity: quantities.Quantity, ax: Axes | None) 
         shapes.note: shapes.note,
         "a blue dot is at the qubit that leaks, if that is clear": pointed,
         "grey: no number": len(known) < len(values),
-        "blank: not measured alone": not kind.is_joint
+        f"blank: {other_gate}not measured alone": not kind.is_joint
         and drawn < len(device.couplers if on_couplers else device.labels),
         "too dense to label": not labelled,
     }

@@ -14,6 +14,7 @@ from aces_cirq._experiment.reading.cirq_reader import CirqReader
 from aces_cirq._experiment.reading.steps import Natives
 from aces_cirq._experiment.reading.subcircuits import is_noiseless
 from aces_cirq._experiment.reading.to_stim import is_measurement, without_opening_ticks
+from aces_cirq._export.channel_json import to_plain
 from aces_cirq._export.cirq_records import misreading
 from aces_cirq._export.learned_channels import LearnedChannels
 from aces_cirq._export.lopsided import lopsidedness, take_one_way
@@ -22,6 +23,7 @@ from aces_cirq._pauli import algebra
 from aces_cirq._tables.branches import check_t_gates
 from aces_cirq._tables.result_data import ResultData
 from aces_cirq._util.errors import check_flag, first_few, warn
+from aces_cirq._util.json_text import JSON_FORMAT, JSON_NAMESPACE
 
 _RUN_LOCALS = {"resolved_circuit", "prefix", "general_suffix"}
 _RUN_SEARCH_FRAMES = 8
@@ -31,7 +33,7 @@ def noise_model(result: ResultData, lopsided_readout: bool) -> cirq.NoiseModel:
     """Returns a model that puts each learned channel before its gate."""
     check_flag("lopsided_readout", lopsided_readout)
     lopsided = lopsidedness(result) if lopsided_readout else {}
-    return LearnedNoiseModel(LearnedChannels(result), lopsided)
+    return LearnedNoiseModel(LearnedChannels.of(result), lopsided)
 
 
 class LearnedNoiseModel(cirq.NoiseModel):
@@ -137,6 +139,22 @@ class LearnedNoiseModel(cirq.NoiseModel):
         if whole is not None and _ends_in_measurements(whole):
             return frozenset()
         return frozenset([cirq.MeasurementKey("whole circuit")])
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return JSON_NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        lopsided = {self._learned.device.labels[q]: own for q, own in self._lopsided.items()}
+        return {"format": JSON_FORMAT, **to_plain(self._learned), "lopsided": lopsided}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LearnedNoiseModel):
+            return NotImplemented
+        return self is other or self._json_dict_() == other._json_dict_()
+
+    def __hash__(self) -> int:
+        return hash(self._learned.device.identity)
 
     def __repr__(self) -> str:
         return f"<cirq.NoiseModel with the noise learned on {self._learned.device.name}>"

@@ -11,6 +11,7 @@ import numpy as np
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._model.channel_types import CROSSTALK, ChannelType
 from aces_cirq._model.channels import Channels
+from aces_cirq._model.noise import Noise
 from aces_cirq._model.pauli_noise import noise_of
 from aces_cirq._model.transfer import compose
 from aces_cirq._pauli import algebra
@@ -40,18 +41,29 @@ class Entry:
 
 
 class LearnedChannels:
-    """A result's channels for any moment. Each distinct moment is looked up once."""
+    """A result's channels for any moment. Each distinct moment is looked up once.
 
-    def __init__(self, result: ResultData) -> None:
-        noise = noise_of(result.noise)
+    Args:
+        noise: What was learned.
+        blind: Whether each of its channels is crosstalk of which the scan could tell nothing.
+        virtual_z: How the gates depend on their pulse.
+    """
+
+    def __init__(self, noise: Noise, blind: np.ndarray, virtual_z: VirtualZ) -> None:
+        self.noise, self.blind = noise, blind
         self._source, self._logs = noise.channels, noise.logs
-        self._blind = blind_crosstalk(self._source, result.correlations)
         self.device, self.timed = self._source.circuits.device, self._source.circuits.timed
         self.has_cycle = bool(self._source.is_irreversible.any())
         self.has_t_gates = bool(self._source.circuits.has_echoes.any())
-        self.virtual_z, self._pulsed = VirtualZ.of(result), dict[tuple[bytes, ...], list[Entry]]()
+        self.virtual_z, self._pulsed = virtual_z, dict[tuple[bytes, ...], list[Entry]]()
         self._known: dict[tuple[bytes, ...], list[Entry]] = {}
         self.preparation, self.measurement = self._look_up([], [0, 1])
+
+    @classmethod
+    def of(cls, result: ResultData) -> LearnedChannels:
+        """Returns a result's channels."""
+        noise = noise_of(result.noise)
+        return cls(noise, blind_crosstalk(noise.channels, result.correlations), VirtualZ.of(result))
 
     def moment(self, moment: Moment, previous: Moment | None) -> list[Entry]:
         """Returns the channels of a moment, which follows `previous` or else the preparation."""
@@ -77,7 +89,7 @@ class LearnedChannels:
             self._source.circuits, moments=(*moments,), sequences=(order,)
         )
         target = Channels(circuits, self._source.model)
-        coverage = Coverage(self._source, target, self._blind)
+        coverage = Coverage(self._source, target, self.blind)
         logs = coverage.matrix @ self._logs
 
         def entry(channel: int) -> Entry:

@@ -30,7 +30,7 @@ def noisy_circuit(result: ResultData, circuit: cirq.AbstractCircuit | stim.Circu
     Raises:
         DesignError: The circuit has a qubit or an operation that the result has not learned.
     """
-    learned = LearnedChannels(result)
+    learned = LearnedChannels.of(result)
     natives = Natives(learned.device)
     circuit = as_stim(without_opening_ticks(circuit) if learned.has_cycle else circuit, natives)
     first_uses = stim_reader.first_uses(circuit)

@@ -23,6 +23,7 @@ from aces_cirq._util.errors import DataError, first_few, warn
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
+from aces_cirq._util.seeds import Seed, is_drawn
 
 
 @explains_memory
@@ -32,7 +33,7 @@ def collect(
     *,
     shots: int | None = None,
     twirls: int | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     run_dir: str | os.PathLike[str] | None = None,
     max_duration_ns: float | None = None,
 ) -> pd.DataFrame:
@@ -48,7 +49,8 @@ def collect(
             design has its own.
         twirls: The random circuits for each setting: a multiple of 4, and best a power of two.
             By default 32, or those of a timed design.
-        seed: Fixes the twirls and the order. By default it is random, or that of the run in
+        seed: Fixes the twirls and the order: a whole number, or a NumPy generator to draw one from.
+            By default it is random. Unless it is a number, it gives way to that of the run in
             `run_dir`.
         run_dir: Where to keep the shots as they arrive. The same call resumes the run there.
         max_duration_ns: The longest circuit to allow. By default that is 40,000 for Quantum
@@ -73,7 +75,7 @@ def collect_run(
     sampler: cirq.Sampler,
     shots: int | None,
     twirls: int | None,
-    seed: int | None,
+    seed: Seed,
     run_dir: str | os.PathLike[str] | None,
     max_duration_ns: float | None,
 ) -> Run:
@@ -96,7 +98,7 @@ def collect_run(
         store, finished = None, builder.finished
         remedy = "Nothing is kept: give run_dir= to keep finished jobs and resume from them."
         if path is not None:
-            writing = directory.writing(path, equations, twirler, schedule, any_seed=seed is None)
+            writing = directory.writing(path, equations, twirler, schedule, any_seed=is_drawn(seed))
             store = stack.enter_context(writing)
             schedule = store.schedule
             for job, taken in finished_shots(store):

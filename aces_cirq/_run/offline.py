@@ -23,6 +23,7 @@ from aces_cirq._util.errors import DataError, DesignError, check_flag
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.paths import as_path
 from aces_cirq._util.progress import progress
+from aces_cirq._util.seeds import Seed, is_drawn
 
 _README = """\
 ACES jobs for {name}: {jobs:,} jobs, {shots:,} shots in all.
@@ -61,7 +62,7 @@ def write_jobs(
     *,
     shots: int | None = None,
     twirls: int | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     compress: bool = False,
 ) -> None:
     """Writes the jobs that `collect` would run as Cirq JSON, with a README.txt on running them.
@@ -72,7 +73,8 @@ def write_jobs(
         design: The experiment.
         directory: Where to write. It is made if need be.
         shots, twirls: As in `collect`.
-        seed: Fixes the twirls and the order. By default it is random, or that of the run in
+        seed: Fixes the twirls and the order: a whole number, or a NumPy generator to draw one from.
+            By default it is random. Unless it is a number, it gives way to that of the run in
             `directory`.
         compress: Whether to write `.json.gz` files, for `cirq.read_json_gzip`.
 
@@ -88,7 +90,7 @@ def write_jobs(
     _check_json(device := equations.device)
     check_on_device(twirler)
     programs, encode = Programs(device), _Encoder()
-    with writing(path, equations, twirler, schedule, any_seed=seed is None) as store:
+    with writing(path, equations, twirler, schedule, any_seed=is_drawn(seed)) as store:
         schedule, draw = store.schedule, functools.lru_cache(maxsize=1)(store.draw_twirls)
         _check_one_form(path, compress)
         with progress("Writing", len(schedule.jobs), "jobs") as bar:

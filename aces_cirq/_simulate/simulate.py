@@ -22,9 +22,10 @@ from aces_cirq._model.pauli_noise import PauliNoise, noise_of
 from aces_cirq._pauli import batch
 from aces_cirq._simulate import workers
 from aces_cirq._simulate.stim_task import Part, Task
-from aces_cirq._util.errors import DesignError, whole_number
+from aces_cirq._util.errors import DesignError
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.progress import progress
+from aces_cirq._util.seeds import Seed, seed_number
 
 # Work is counted in qubits times shots. How it is cut decides the random streams, so the cuts must
 # not depend on the executor.
@@ -39,7 +40,7 @@ def simulate(
     noise: PauliNoise,
     *,
     shots: int,
-    seed: int | None = None,
+    seed: Seed = None,
     executor: concurrent.futures.Executor | None = None,
 ) -> pd.DataFrame:
     """Samples every setting under known noise, shot by shot, and returns the estimates table.
@@ -62,8 +63,8 @@ def simulate(
             f"executor is a {type(executor).__name__}. Give a concurrent.futures.Executor."
         )
     allotted = experiment.settings.allot(shots)
-    seed = np.random.SeedSequence().generate_state(1).item() if seed is None else seed
-    tasks = _tasks(experiment, known.on(equations.channels), allotted, whole_number("seed", seed))
+    seed = seed_number(seed)
+    tasks = _tasks(experiment, known.on(equations.channels), allotted, seed)
     large = executor is None and int(shots) * experiment.device.num_qubits >= _PARALLEL_WORK
     where = workers.every_core() if large else contextlib.nullcontext(executor)
     readings = experiment.readings
@@ -83,7 +84,7 @@ def simulate(
         experiment, readings, eigenvalue, binomial_error(eigenvalue, each), each
     )
     provenance.set_origin(frame, provenance.SIMULATED)
-    frame.attrs["seed"] = int(seed)
+    frame.attrs["seed"] = seed
     return frame
 
 

@@ -31,6 +31,7 @@ from aces_cirq._model.model import Model, with_layout_groups
 from aces_cirq._pauli import algebra
 from aces_cirq._util.errors import DesignError, check_choice, whole_number
 from aces_cirq._util.memory import explains_memory
+from aces_cirq._util.seeds import Seed, seed_number
 
 if TYPE_CHECKING:
     import cirq
@@ -50,7 +51,7 @@ def make_design(
     circuit: cirq.AbstractCircuit | stim.Circuit | None = None,
     twirl: str = "merged",
     max_depth: int = DEFAULT_MAX_DEPTH,
-    seed: int = 0,
+    seed: Seed = 0,
 ) -> Design:
     """Builds a design that learns every gate of a device, or of one circuit.
 
@@ -74,7 +75,7 @@ def make_design(
     model = with_layout_groups(model, device)
     check_choice("twirl", twirl, TWIRLS)
     check_depth(max_depth := whole_number("max_depth", max_depth, 1), "max_depth")
-    rng = np.random.default_rng(whole_number("seed", seed))
+    rng = np.random.default_rng(seed_number(seed))
     if model.context == "previous" and max_depth < 2:
         raise DesignError(
             "context='previous' needs two moments in a row. Give max_depth=2 or more."

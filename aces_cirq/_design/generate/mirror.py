@@ -15,13 +15,14 @@ from aces_cirq._device.operations import CLASSES, SECOND
 from aces_cirq._experiment.circuits import check_depth
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._util.errors import DesignError, check_type, whole_number
+from aces_cirq._util.seeds import Seed, seed_number
 
 if TYPE_CHECKING:
     import cirq
 
 
 def mirror_circuits(
-    layout: Layout, depths: Iterable[int], *, tail: int = 4, seed: int = 0
+    layout: Layout, depths: Iterable[int], *, tail: int = 4, seed: Seed = 0
 ) -> list[cirq.Circuit]:
     """Returns random circuits of the form U, then U's inverse, then a short random tail.
 
@@ -48,7 +49,7 @@ def mirror_circuits(
     check_type("depths", depths, Iterable, "Give one depth for each circuit, such as [0, 2, 8].")
     halves, tail = [whole_number("depths", d) for d in depths], whole_number("tail", tail)
     check_depth(2 * max(halves, default=0) + tail, "The deepest mirror circuit")
-    rng = np.random.default_rng(whole_number("seed", seed))
+    rng = np.random.default_rng(seed_number(seed))
     halfway, tails = _random_moments(device, rng), _random_moments(device, rng)
     circuits = []
     for half in halves:

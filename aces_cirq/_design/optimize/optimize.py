@@ -32,6 +32,7 @@ from aces_cirq._model.pauli_noise import HasNoise, PauliNoise, prior_of
 from aces_cirq._util.errors import DesignError, check_choice, whole_number
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.progress import progress
+from aces_cirq._util.seeds import Seed, seed_number
 
 _USUAL_DEPTH, _USUAL_SETTINGS = 256, 300
 _MOST_SLOTS_TO_MIX = 4000
@@ -43,7 +44,7 @@ def optimize_design(
     design: Design,
     noise: PauliNoise | HasNoise,
     *,
-    seed: int = 0,
+    seed: Seed = 0,
     objective: str | None = None,
     max_depth: int | None = None,
     max_settings: int | None = None,
@@ -84,7 +85,7 @@ def optimize_design(
     if objective is None:
         objective = "eigenvalues" if time_s is None else "totals"
     check_choice("objective", objective, OBJECTIVES)
-    rng = np.random.default_rng(whole_number("seed", seed))
+    rng = np.random.default_rng(seed_number(seed))
     depth, count = int(whole.circuits.depths.max()), len(whole.experiment.settings)
     max_depth = max(depth, _USUAL_DEPTH) if max_depth is None else max_depth
     check_depth(max_depth := whole_number("max_depth", max_depth, 1), "max_depth")

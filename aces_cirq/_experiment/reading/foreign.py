@@ -12,8 +12,8 @@ import stim
 from stimcirq import MeasureAndOrResetGate
 
 from aces_cirq._device import stim_gates, two_qubit_gates
-from aces_cirq._device.layout_circuit import cirq_operations, stim_instructions
-from aces_cirq._device.layout_labels import position
+from aces_cirq._device.layout_circuit import cirq_operations, stim_instructions, stim_labels
+from aces_cirq._device.qubit_objects import qubit_labelled
 from aces_cirq._experiment.reading import qasm, stim_reader
 from aces_cirq._experiment.reading.body import Reader
 from aces_cirq._experiment.reading.cirq_reader import Barrier, CirqReader
@@ -142,10 +142,10 @@ class _FromQasm(_FromCirq):
 class _FromStim(Foreign):
     def __init__(self, name: str, circuit: stim.Circuit) -> None:
         self._circuit, used = circuit, sorted(stim_reader.first_uses(circuit))
-        labels = stim_reader.labels_of(circuit, used)
+        labels = stim_labels(circuit, used)
         if len(set(labels.values())) < len(used):  # Its coordinates are no places on a chip.
             labels = {number: f"q{number}" for number in used}
-        self._qubit = {number: _qubit_labelled(label) for number, label in labels.items()}
+        self._qubit = {number: qubit_labelled(label) for number, label in labels.items()}
         super().__init__(name, self._qubit.values())
         self._wide = [
             item
@@ -243,8 +243,3 @@ def _stim_name(item: stim.CircuitInstruction) -> str | None:
 @functools.lru_cache(maxsize=1024)
 def _name_of_gate(name: str) -> str | None:
     return _name_of_tableau(stim_gates.tableau_of(name))
-
-
-def _qubit_labelled(label: str) -> cirq.Qid:
-    row, column = position(label)
-    return cirq.GridQubit(row, column) if "_" in label else cirq.LineQubit(column)

@@ -15,8 +15,7 @@ import stim
 
 from aces_cirq._device import stim_gates
 from aces_cirq._device.device import Device
-from aces_cirq._device.layout_circuit import stim_instructions
-from aces_cirq._device.layout_labels import labels_at
+from aces_cirq._device.layout_circuit import stim_instructions, stim_labels
 from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.reading.steps import (
     IS_FEEDBACK,
@@ -109,16 +108,9 @@ def first_uses(circuit: stim.Circuit) -> dict[int, str]:
     return found
 
 
-def labels_of(circuit: stim.Circuit, used: Sequence[int]) -> dict[int, str]:
-    """Reads QUBIT_COORDS as stimcirq does: a row and a column, or a place on a line."""
-    coordinates = circuit.get_final_qubit_coordinates()
-    places = {number: coordinates.get(number) or [number] for number in used}
-    return labels_at(places)
-
-
 def device_qubits(circuit: stim.Circuit, used: Sequence[int], device: Device) -> dict[int, int]:
     """Returns the device's qubit for each of Stim's."""
-    labels, free = labels_of(circuit, used), set(device.labels)
+    labels, free = stim_labels(circuit, used), set(device.labels)
     coordinates, qubits, strangers = circuit.get_final_qubit_coordinates(), {}, []
     for number in used:
         if (label := labels.get(number, "")) in free:
@@ -129,10 +121,11 @@ def device_qubits(circuit: stim.Circuit, used: Sequence[int], device: Device) ->
             strangers.append(f"{number} (at {at})" if at else f"{number} (no coordinates)")
     if strangers:
         example = device.labels[0]
+        place = f"({example[1:].replace('_', ', ')})" if device.on_lattice else f"[{example}]"
         raise DesignError(
             f"Stim qubit {first_few(strangers)} has no qubit of its own in the layout "
             f"{device.name}. Place each with QUBIT_COORDS: "
-            f"QUBIT_COORDS({example[1:].replace('_', ', ')}) 0 makes qubit 0 {example}."
+            f"QUBIT_COORDS{place} 0 makes qubit 0 {example}."
         )
     return qubits
 

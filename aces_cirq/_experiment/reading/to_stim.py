@@ -89,11 +89,11 @@ def _from_cirq(circuit: cirq.AbstractCircuit, natives: Natives) -> stim.Circuit:
     reader.indices(circuit.all_qubits())
     looped = list(_plain(reader.read(circuit, _NAME), natives.device))
     with contextlib.suppress(*_NOT_CONVERTIBLE):
-        return _convert(looped)
+        return _convert(looped, natives.device)
     # stimcirq follows a detector's measurement keys only where there are no loops.
     flat = list(_plain(reader.read_flat(looped, _NAME), natives.device))
     try:
-        return _convert(flat)
+        return _convert(flat, natives.device)
     except _NOT_CONVERTIBLE as error:
         raise DesignError(
             f"Stim cannot hold this circuit: {str(error).splitlines()[0].rstrip('.')}. Remove that "
@@ -101,12 +101,16 @@ def _from_cirq(circuit: cirq.AbstractCircuit, natives: Natives) -> stim.Circuit:
         ) from None
 
 
-def _convert(moments: list[cirq.Moment]) -> stim.Circuit:
+def _convert(moments: list[cirq.Moment], device: Device) -> stim.Circuit:
     named = {
         key for op in cirq_operations(moments) for key in getattr(op.untagged, "parity_keys", ())
     }
     circuit = cirq.Circuit.from_moments(*(_bit_by_bit(moment, named) for moment in moments))
-    return stimcirq.cirq_circuit_to_stim_circuit(circuit, tag_func=_stim_tag)
+    labelled = stim.Circuit()  # stimcirq numbers the sorted qubits, and places those on a lattice.
+    for number, qubit in enumerate(sorted(circuit.all_qubits())):
+        if not isinstance(qubit, cirq.GridQubit | cirq.LineQubit):
+            labelled.append("QUBIT_COORDS", number, number, tag=device.labels[device.index(qubit)])
+    return labelled + stimcirq.cirq_circuit_to_stim_circuit(circuit, tag_func=_stim_tag)
 
 
 def _bit_by_bit(moment: cirq.Moment, named: set[str]) -> cirq.Moment:
