@@ -123,6 +123,11 @@ class BlackBox(cirq.Sampler):
         )
         self._validate = device.validate_circuit
 
+    def error_rate(self, qubits):
+        """The true total of the gate on a pair, which is given as the tables write it."""
+        named = {getattr(q, "name", None) or str(q.x): q for q in self.chip.qubits}
+        return self.chip.error_rate(*(named[label[1:].lstrip("_")] for label in qubits.split()))
+
     def run_sweep(self, program, params, repetitions=1):
         self._validate(program)
         gates = cirq.Circuit.from_moments(*(map(_as_phased_xz, moment) for moment in program[:-1]))

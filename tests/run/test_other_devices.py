@@ -35,11 +35,9 @@ def test_totals_from_the_device_alone(name):
     result = quietly(aces.characterize, box, layout, shots=2 * 10**6, twirls=16, seed=0)
     rows = result.gates[result.gates.gate.isin(layout.two_qubit_gates)]
     assert len(rows) == len(device.metadata.nx_graph.edges)
-    qubit = {str(q).replace("(", "").replace(")", ""): q for q in layout.qubits}
     for row in rows.itertuples():
-        pair = [qubit[label.removeprefix("q_")] for label in row.qubits.split()]
-        assert row.error_rate == pytest.approx(box.chip.error_rate(*pair), rel=0.08)
-        assert abs(row.error_rate - box.chip.error_rate(*pair)) < 4 * row.std_error
+        assert row.error_rate == pytest.approx(box.error_rate(row.qubits), rel=0.08)
+        assert abs(row.error_rate - box.error_rate(row.qubits)) < 4 * row.std_error
 
 
 def test_characterize_on_aqts_local_simulator():
