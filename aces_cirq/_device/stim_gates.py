@@ -21,10 +21,16 @@ _MARK, _GATE, _PART = "II", "gate ", "part of "
 
 def written_out(name: str, qubits: Sequence[int]) -> stim.Circuit:
     """Returns the instructions for a gate on two of Stim's qubits."""
-    lines = [f"{_MARK}[{_GATE}{name}] {qubits[0]} {qubits[1]}"]
+    mark = stim.Circuit(f"{_MARK}[{_GATE}{name}] {qubits[0]} {qubits[1]}")
+    return mark + decomposed(name, qubits, _PART + name)
+
+
+def decomposed(name: str, qubits: Sequence[int], tag: str) -> stim.Circuit:
+    """Returns Stim's own gates that make a gate, each with a tag."""
+    lines = []
     for item in _decomposition(name):
         targets = " ".join(str(qubits[target.value]) for target in item.targets_copy())
-        lines.append(f"{item.name}[{_PART}{name}] {targets}")
+        lines.append(f"{item.name}[{tag}] {targets}")
     return stim.Circuit("\n".join(lines))
 
 

@@ -219,5 +219,9 @@ def test_stims_form_of_a_gate_without_a_name_is_read_back_and_checked():
     exported = result.to_stim_circuit(cirq.Circuit(loop))
     assert result.to_stim_circuit(exported.without_noise()) == exported
     assert aces.Layout.from_circuit(exported).two_qubit_gates == ("ECR",)
+    free = result.to_stim_circuit(cirq.Circuit(Echoed()(A, B).with_tags("noiseless")))
+    matrix = free.to_tableau(ignore_noise=True).to_unitary_matrix(endian="big")
+    cirq.testing.assert_allclose_up_to_global_phase(matrix, ECR_MATRIX, atol=1e-6)
+    assert "PAULI_CHANNEL_2" in str(exported) and "PAULI_CHANNEL_2" not in str(free)
     with pytest.raises(aces.DesignError, match="not followed by parts that make ECR"):
         result.to_stim_circuit(stim.Circuit("II[gate ECR] 0 1\nCX[part of ECR] 0 1"))

@@ -21,7 +21,7 @@ from aces_cirq._device.operations import NOISELESS
 from aces_cirq._experiment.reading.cirq_reader import CirqReader
 from aces_cirq._experiment.reading.cliffords import tableau_of
 from aces_cirq._experiment.reading.cycle import on_whole_places
-from aces_cirq._experiment.reading.steps import Loop, Natives, Step
+from aces_cirq._experiment.reading.steps import Loop, Natives, Refused, Step
 from aces_cirq._experiment.reading.subcircuits import has_subcircuit, is_noiseless
 from aces_cirq._experiment.to_cirq import cirq_moment
 from aces_cirq._util.errors import DesignError
@@ -181,8 +181,13 @@ class _WrittenOut(cirq.Gate):
     def _unitary_(self) -> np.ndarray:
         return cirq.unitary(usual_gate(self.name))
 
-    def _stim_conversion_(self, edit_circuit: stim.Circuit, targets: list[int], **_: Any) -> None:
-        edit_circuit += stim_gates.written_out(self.name, targets)
+    def _stim_conversion_(
+        self, edit_circuit: stim.Circuit, targets: list[int], tag: str = "", **_: Any
+    ) -> None:
+        if tag == NOISELESS:
+            edit_circuit += stim_gates.decomposed(self.name, targets, tag)
+        else:
+            edit_circuit += stim_gates.written_out(self.name, targets)
 
 
 def _convertible(operation: cirq.Operation) -> cirq.Operation:
@@ -197,8 +202,21 @@ def _written_out(gate: cirq.Gate) -> _WrittenOut:
     return _WrittenOut(two_qubit_gates.exact_name(tableau_of(gate)))
 
 
+def _noiseless_pair(operation: cirq.Operation) -> cirq.Operation:
+    """Replaces a noiseless two-qubit Clifford that stimcirq cannot convert. Others stay."""
+    try:
+        stimcirq.cirq_circuit_to_stim_circuit(cirq.Circuit(operation.untagged))
+    except _NOT_CONVERTIBLE:
+        with contextlib.suppress(Refused):
+            name = two_qubit_gates.exact_name(tableau_of(operation.gate))  # type: ignore[arg-type]
+            return _WrittenOut(name).on(*operation.qubits).with_tags(NOISELESS)
+    return operation
+
+
 def _kept(operation: cirq.Operation) -> cirq.OP_TREE:
     """Turns a wait, which stimcirq would drop, into identities whose tag states its length."""
+    if is_noiseless(operation) and len(operation.qubits) == 2 and cirq.has_unitary(operation):
+        return _noiseless_pair(operation)
     if not isinstance(operation.gate, cirq.WaitGate) or is_noiseless(operation):
         return operation
     tag = f"wait {operation.gate.duration.total_nanos():.12g} ns"
