@@ -1,4 +1,20 @@
-"""Averaged circuit eigenvalue sampling (ACES) for Cirq: the Pauli errors of every gate at once."""
+"""Averaged circuit eigenvalue sampling (ACES) for Cirq: the Pauli errors of every gate at once.
+
+The example below simulates two qubits and learns their noise. Every other example starts from the
+names that it defines.
+
+Example:
+    >>> import aces_cirq as aces
+    >>> import cirq
+    >>> layout = aces.load_layout("line_2")
+    >>> q0, q1 = layout.qubits
+    >>> design = aces.make_design(layout)
+    >>> noise = aces.PauliNoise.depolarizing(design, one_qubit=0.001, two_qubit=0.01, readout=0.02)
+    >>> estimates = aces.simulate(design, noise, shots=4_000_000, seed=1)
+    >>> result = aces.fit(design, estimates)
+    >>> print(f"{result.gates.set_index('gate').error_rate['CZ']:.1%}")
+    1.0%
+"""
 
 import importlib
 import os

@@ -60,10 +60,19 @@ def fit(
         partial: Whether to accept a design that is short of rank. Whatever the data determine then
             gets its number, the rest is NaN, and a warning names what would settle it.
 
+    Returns:
+        The result, with a table for each kind of finding.
+
     Raises:
         DataError: The estimates are not valid, or belong to another design.
-        DesignError: The design is short of rank, and `partial` is not set. The message names the
-            gates that it cannot learn.
+        DesignError: An option is not valid, or the design is short of rank and `partial` is not
+            set. The message then names the gates that it cannot learn.
+
+    Example:
+        >>> tied = aces.fit(design.with_model(aces.Model(tie=["paulis"])), estimates)
+        >>> cz = tied.gates.set_index("gate").loc["CZ"]
+        >>> print(f"CZ on {cz.qubits}: {cz.error_rate:.1%}")
+        CZ on q0 q1: 1.0%
     """
     check_flag("partial", partial)
     means = None
@@ -128,7 +137,16 @@ def fit_counts(
 
     Raises:
         DataError: Some counts do not suit their circuit, or do so only in the other bit order.
-        DesignError: A circuit is not Clifford, or has a detector whose ideal value is random.
+        DesignError: An option is not valid, or a circuit is not Clifford or has a detector whose
+            ideal value is random.
+
+    Example:
+        >>> circuits = [cirq.Circuit([cirq.X(q0)] * n, cirq.measure(q0)) for n in (1, 20, 41, 60)]
+        >>> counts = [{"0": zeros, "1": 10_000 - zeros} for zeros in (110, 9708, 486, 9345)]
+        >>> model = aces.Model(tie=["gates", "paulis"])
+        >>> counted = aces.fit_counts(circuits, counts, model=model)  # Warns: so few circuits.
+        >>> print(f"{counted.gates.set_index('gate').error_rate['I']:.2%}")  # X is I and a Pauli.
+        0.15%
     """
     import cirq
     import stim
@@ -198,9 +216,22 @@ def characterize(
             broken run.
         method, prep: As in `fit`.
 
+    Returns:
+        The result. It is fitted from the raw shots, so it also has `causes`, `readout` and
+        `pulses`.
+
     Raises:
-        AcesError: An option is not valid, which shows before any shot is taken, or the sampler's
-            results are not.
+        DesignError: An option is not valid, or a circuit cannot be run. No shot has then been
+            taken.
+        DataError: The sampler's results cannot be used, or `run_dir` holds another run or is in
+            use.
+
+    Example:
+        >>> sampler = cirq.DensityMatrixSimulator(noise=cirq.depolarize(0.005), seed=1)
+        >>> quick = {"twirls": 8, "max_depth": 1}  # On a device, leave these out.
+        >>> measured = aces.characterize(sampler, layout, shots=500_000, seed=1, **quick)
+        >>> print(f"{measured.gates.set_index('gate').error_rate['CZ']:.0%}")  # 0.5% on each qubit.
+        1%
     """
     from aces_cirq._design.optimize.optimize import optimize_design
     from aces_cirq._run import samplers

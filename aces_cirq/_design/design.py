@@ -35,8 +35,15 @@ _PUBLISHED = Timing()
 class Design(DesignHandle):
     """An ACES experiment: what to run, and how its results bear on each gate's errors.
 
-    Get one from `make_design` or `Design.from_circuits`. It cannot be changed, and printing it
-    shows what it costs. Designs are equal if they run the same on equal layouts under one model.
+    Get one from `make_design`, `optimize_design` or `Design.from_circuits`. It cannot be changed,
+    and printing it shows what it costs. Designs are equal if they run the same on equal layouts
+    under one model.
+
+    Example:
+        >>> design.layout.name, design.twirl, int(design.settings.depth.max())
+        ('line_2', 'merged', 64)
+        >>> design.matrix.shape[1] == len(design.parameters)
+        True
     """
 
     @classmethod
@@ -62,9 +69,19 @@ class Design(DesignHandle):
             twirl: "merged" puts a moment of I gates between two-qubit moments that need one.
                 "dressed" counts a Pauli moment as part of every two-qubit moment.
 
+        Returns:
+            The design. If it is short of rank, `fit` needs `partial=True`.
+
         Raises:
             DesignError: A circuit cannot be used, or a measurement or a reset destroys an input.
                 The message names the moment.
+
+        Example:
+            >>> circuits = [cirq.Circuit([cirq.CZ(q0, q1)] * n) for n in (1, 4)]
+            >>> inputs = [cirq.X(q0), cirq.Z(q0) * cirq.Z(q1)]
+            >>> own = aces.Design.from_circuits(layout, circuits, [inputs, inputs])
+            >>> [len(circuit) for circuit in own.circuits]  # With I gates between the CZs.
+            [1, 7]
         """
         import cirq
         import stim
@@ -106,6 +123,21 @@ class Design(DesignHandle):
         """Returns the same experiment under another model, to fit the same estimates again.
 
         The model is taken as given: groups that the layout declares are not added.
+
+        Args:
+            model: The new model.
+
+        Returns:
+            A design with the same circuits and settings.
+
+        Raises:
+            DesignError: `model` is not a `Model`.
+            LayoutError: A group has a qubit that is not in the layout.
+
+        Example:
+            >>> tied = design.with_model(aces.Model(tie=["gates", "paulis"]))
+            >>> len(design.parameters), len(tied.parameters)
+            (63, 11)
         """
         check_type("model", model, Model, "Write, for example, Model(tie=['paulis']).")
         group_indices(model, self._equations.device)
@@ -174,10 +206,18 @@ class Design(DesignHandle):
         return self._equations.matrix
 
     def to_frame(self) -> pd.DataFrame:
-        """Returns one row for each non-zero of `matrix`.
+        """Lists the gate eigenvalues that each circuit's eigenvalues are products of.
 
-        The columns are circuit, input, input_qubits, gate, qubits, pauli and count, and then
-        context if the model has any. The counts are whole numbers, except with T gates.
+        Returns:
+            One row for each non-zero of `matrix`. The columns are circuit, input, input_qubits,
+            gate, qubits, pauli and count, and then context if the model has any. The counts are
+            whole numbers, except with T gates.
+
+        Example:
+            >>> circuit = cirq.Circuit(cirq.CZ(q0, q1))
+            >>> own = aces.Design.from_circuits(layout, [circuit], [[cirq.X(q0)]])
+            >>> own.to_frame()[["gate", "qubits", "pauli", "count"]].values.tolist()
+            [['CZ', 'q0 q1', 'XI', 1], ['M', 'q0', 'X', 1], ['M', 'q1', 'Z', 1]]
         """
         matrix = self.matrix
         row = batch.row_of_entries(matrix)
@@ -204,7 +244,13 @@ class Design(DesignHandle):
             F, or infinity if the noise leaves no signal in rows that the design needs.
 
         Raises:
-            DesignError: The design is short of rank, or the noise lacks one of its gates.
+            DesignError: The method is not known, the design is short of rank, or the noise lacks
+                one of its gates.
+
+        Example:
+            >>> basic = aces.make_design(layout, max_depth=1)
+            >>> print(f"{basic.merit(noise):.1f} against {design.merit(noise):.1f}")
+            2.7 against 1.2
         """
         return figure_of_merit(self._equations, prior_of(noise), method)
 
@@ -240,6 +286,13 @@ class Design(DesignHandle):
         Raises:
             DesignError: An option is not valid, the design is short of rank, the shots are too few
                 or no budget reaches the precision. The message gives the least that would work.
+
+        Example:
+            >>> plan = design.plan(noise, shots=1_000_000)
+            >>> print(f"CZ to {plan.precision:.1%} in {plan.wall_time_s / 60:.0f} minutes")
+            CZ to 0.7% in 31 minutes
+            >>> design.plan(result, precision=0.05).shots < 100_000
+            True
         """
         return make_plan(
             self._equations, prior_of(noise), shots, precision, gates, overhead_s, timing, twirls

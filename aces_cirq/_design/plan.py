@@ -33,7 +33,7 @@ _NEAR_ENOUGH = 0.98
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Plan:
-    """What a run will cost, and what it will tell.
+    """What a run will cost, and what it will tell. Get one from `Design.plan`.
 
     Attributes:
         shots: The total over all settings.
@@ -44,6 +44,13 @@ class Plan:
         circuits: The twirled circuits in all those jobs.
         wall_time_s: How long the run takes through a service with this `timing`.
         timing: The service's constants.
+
+    Example:
+        >>> plan = design.plan(noise, shots=1_000_000, twirls=16)
+        >>> plan.circuits == 16 * len(design.settings)
+        True
+        >>> print(f"{plan.gates.set_index('gate').std_error['CZ']:.0e}")
+        7e-05
     """
 
     shots: int

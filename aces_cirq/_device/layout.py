@@ -35,7 +35,7 @@ class Layout:
     """The qubits of a device, the pairs that can interact, and the gates that they run.
 
     A layout cannot be changed. Get one from `load_layout`, `Layout.from_device` or
-    `Layout.from_circuit`, and cut it down with `subset`.
+    `Layout.from_circuit`, and cut it down with `Layout.subset`.
     """
 
     _device: Device
@@ -60,7 +60,7 @@ class Layout:
         positions: Mapping[Any, Sequence[float]] | None = None,
         qubit_json: Mapping[str, str] | None = None,
     ) -> None:
-        """Builds a layout from the keys of a layout file.
+        """The arguments are the keys of a layout file, which docs/layouts.md describes.
 
         Args:
             qubits: Any `cirq.Qid`s of dimension 2, here and below as objects or as labels.
@@ -86,6 +86,11 @@ class Layout:
 
         Raises:
             LayoutError: An argument is not valid. The message begins with its name.
+
+        Example:
+            >>> qubits = cirq.GridQubit.rect(2, 2)
+            >>> aces.Layout(qubits, two_qubit_gates=["CZ"], name="square", dead_qubits=["q1_1"])
+            <Layout square: 3 qubits, 2 couplers, 2 layers, CZ>
         """
         with blame("name"):
             if not isinstance(name, str) or not name.strip() or _CONTROL.search(name):
@@ -170,9 +175,19 @@ class Layout:
         Args:
             device: A `cirq_google.GridDevice`, or any device with a qubit graph in its metadata.
 
+        Returns:
+            The layout, with every qubit of the device.
+
         Raises:
             LayoutError: The device has no qubit graph, has qudits of another dimension than 2,
                 or runs no two-qubit gate that is known to make a Clifford.
+
+        Example:
+            >>> import cirq_google
+            >>> device = cirq_google.engine.create_device_from_processor_id("willow_pink")
+            >>> chip = aces.Layout.from_device(device)
+            >>> len(chip.qubits), chip.two_qubit_gates
+            (105, ('CZ',))
         """
         from aces_cirq._device.layout_cirq import describe_device
 
@@ -192,8 +207,16 @@ class Layout:
             circuit: Cirq's or Stim's. Its qubits keep their coordinates, even where coupled ones
                 lie on diagonals. If any lies at a half, as in a colour code, all are doubled.
 
+        Returns:
+            A layout with the name "circuit".
+
         Raises:
             LayoutError: A qubit has no place of its own, or a gate is no Clifford.
+
+        Example:
+            >>> a, b, c = cirq.LineQubit.range(3)
+            >>> aces.Layout.from_circuit(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b), cirq.CNOT(b, c)))
+            <Layout circuit: 3 qubits, 2 couplers, 2 layers, CX>
         """
         from aces_cirq._device.layout_circuit import describe_circuit
 
@@ -243,8 +266,15 @@ class Layout:
         Args:
             qubits: Cirq qubits or labels, in any order.
 
+        Returns:
+            The smaller layout, or this one if every qubit is kept.
+
         Raises:
             LayoutError: There are no qubits, or one is not in this layout.
+
+        Example:
+            >>> aces.load_layout("willow_105").subset(["q6_6", "q6_7"])
+            <Layout willow_105_subset: 2 qubits, 1 coupler, 1 layer, CZ>
         """
         kept = {
             self._device.index(qubit) for qubit in as_list(qubits, f"[{self._device.labels[0]!r}]")
@@ -259,7 +289,18 @@ class Layout:
         return part._validated_by(self._device.validator)
 
     def to_toml(self) -> str:
-        """Returns the text of a layout file that loads as an equal layout."""
+        """Writes out the layout, to keep or to edit.
+
+        Returns:
+            The text of a layout file that loads as an equal layout.
+
+        Example:
+            >>> import pathlib
+            >>> path = pathlib.Path("my_chip.toml")
+            >>> _ = path.write_text(layout.to_toml(), encoding="utf-8")
+            >>> aces.load_layout(path) == layout
+            True
+        """
         return layout_text.to_toml(self._device)
 
     @classmethod

@@ -58,6 +58,12 @@ def load_layout(name_or_path: str | os.PathLike[str]) -> Layout:
 
     Raises:
         LayoutError: There is no such layout, or its file is not valid.
+
+    Example:
+        >>> aces.load_layout("willow_105")
+        <Layout willow_105: 105 qubits, 182 couplers, 4 layers, CZ>
+        >>> len(aces.load_layout("grid_3x4").qubits)
+        12
     """
     if not isinstance(name_or_path, str | os.PathLike):
         raise LayoutError(

@@ -11,16 +11,25 @@ from aces_cirq._util.errors import DesignError, check_type
 
 @dataclasses.dataclass(frozen=True)
 class Timing:
-    """The wall time of a run: jobs * job_s + circuits * circuit_s + shots * shot_s.
+    """The wall time of a run: `jobs * job_s + circuits * circuit_s + shots * shot_s`.
 
     The defaults are Google's published figures for Quantum Engine, which are no promise.
-    `load_run(directory).timing()` measures those of your own service.
+    `load_run(directory).timing()` measures those of your own service. Each argument is kept as an
+    attribute.
 
-    Attributes:
+    Args:
         job_s: The seconds that each job adds. That is its whole round trip if jobs run one at a
             time, and less if they overlap.
         circuit_s: The seconds to load one circuit. Every twirl of every setting is a circuit.
         shot_s: The seconds from one shot to the next, with its gates.
+
+    Raises:
+        DesignError: A constant is not a number of seconds from 0 up.
+
+    Example:
+        >>> local = aces.Timing(job_s=0, circuit_s=0, shot_s=1e-4)
+        >>> round(design.plan(noise, shots=1_000_000, timing=local).wall_time_s)
+        100
     """
 
     job_s: float = 1.5

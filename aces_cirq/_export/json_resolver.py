@@ -22,6 +22,17 @@ def JSON_RESOLVER(cirq_type: str) -> Callable[..., Any] | None:
 
     Give it as `resolvers=[aces_cirq.JSON_RESOLVER, *cirq.DEFAULT_RESOLVERS]`. Reading raises a
     `DataError` if one of these objects is damaged, or comes from a later release.
+
+    Args:
+        cirq_type: The name of a type in the JSON. Cirq passes it.
+
+    Returns:
+        What builds that type, or None if it is not one of these.
+
+    Example:
+        >>> resolvers = [aces.JSON_RESOLVER, *cirq.DEFAULT_RESOLVERS]
+        >>> cirq.read_json(json_text=cirq.to_json(layout), resolvers=resolvers) == layout
+        True
     """
     namespace, _, name = cirq_type.partition(".")
     is_ours = namespace == JSON_NAMESPACE and name in _READERS

@@ -40,6 +40,15 @@ def compare_models(
 
     Raises:
         DesignError: There are fewer than two models, or the design cannot resolve one.
+        DataError: The estimates are not valid, or belong to another design.
+
+    Example:
+        >>> models = [aces.Model(), aces.Model(tie=["paulis"])]
+        >>> table = aces.compare_models(design, estimates, models)
+        >>> table.parameters.tolist()
+        [63, 23]
+        >>> int(table.bic.idxmin())  # The noise is depolarizing, so the smaller model wins.
+        1
     """
     equations_of(design)
     check_type("models", models, Iterable, "Give a list, such as [Model(), Model(tie=['paulis'])].")

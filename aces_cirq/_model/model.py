@@ -22,7 +22,9 @@ TIES = ("qubits", "gates", "paulis", "bases")
 class Model:
     """Says which gates share a noise channel, and which correlations are looked for.
 
-    Attributes:
+    Each argument is kept as an attribute, and docs/models.md says when to use which.
+
+    Args:
         context: "gate" gives a gate one channel wherever it runs, "layer" one in each distinct
             moment, and "previous" one for each gate that comes just before it on its qubits.
         groups: Disjoint sets of two to four qubits. Gates that act together inside a set share one
@@ -34,6 +36,16 @@ class Model:
             `Result.angles`. The Pauli channels are the same either way.
         mid_circuit: Whether to learn every qubit's measurement and reset in mid-circuit, and its
             errors while it waits for others'. A circuit that has these needs no such flag.
+
+    Raises:
+        DesignError: An option is not valid.
+        LayoutError: A group holds something that is no qubit, has too few or too many, or overlaps
+            another.
+
+    Example:
+        >>> model = aces.Model(context="layer", groups=[(q0, q1)], tie="paulis")
+        >>> model.groups, model.tie
+        ((('q0', 'q1'),), ('paulis',))
     """
 
     context: str

@@ -30,16 +30,16 @@ if TYPE_CHECKING:
 class PauliNoise:
     """A Pauli channel for every gate, preparation and measurement of a design.
 
-    Build one with `depolarizing`, `random` or `from_calibration`, and add to it with
-    `with_errors`. It also serves any other design whose gates it covers.
+    Build one with `PauliNoise.depolarizing`, `PauliNoise.random` or `PauliNoise.from_calibration`,
+    and add to it with `PauliNoise.with_errors`. It also serves any other design whose gates it
+    covers. A group's members err independently, and there is no crosstalk, until such errors are
+    added.
 
-    Gate rates are total Pauli error probabilities, and idle qubits get the one-qubit rate.
-    `readout` and `prep` are flip probabilities. A group's members err independently, and there is
-    no crosstalk, until `with_errors` says otherwise.
-
-    In mid-circuit, `mid_circuit` is a measurement's total, and `reset` the flip probability of a
-    reset. `wait` is the total of a qubit that waits as long as a measurement takes, and scales with
-    the length of any other wait. By default they are `readout`, `prep` and `readout`.
+    Example:
+        >>> print(f"{noise.gates.set_index('gate').error_rate['CZ']:.2%}")
+        1.00%
+        >>> len(noise.eigenvalues.query("gate == 'CZ'"))
+        15
     """
 
     def __init__(self, noise: Noise) -> None:
@@ -61,8 +61,27 @@ class PauliNoise:
     ) -> PauliNoise:
         """Returns noise in which every Pauli error of a gate is equally likely.
 
+        Args:
+            design: The design whose gates get noise.
+            one_qubit: The total Pauli error probability of a one-qubit gate, and of an idle qubit.
+            two_qubit: That of a two-qubit gate.
+            readout: The flip probability of the last measurement.
+            prep: The flip probability of preparation.
+            mid_circuit: The total error of a measurement in mid-circuit. By default, `readout`.
+            reset: The flip probability of a reset in mid-circuit. By default, `prep`.
+            wait: The total error of a qubit that waits as long as a measurement takes. It scales
+                with the length of any other wait. By default, `readout`.
+
+        Returns:
+            The noise.
+
         Raises:
             DesignError: A rate is not a number from 0 to 0.3.
+
+        Example:
+            >>> even = aces.PauliNoise.depolarizing(design, one_qubit=0, two_qubit=0.015, readout=0)
+            >>> set(even.pauli_errors.query("gate == 'CZ'").probability.round(6).tolist())
+            {0.001}
         """
         rates = Rates(one_qubit, two_qubit, readout, prep, mid_circuit, reset, wait)
         return cls(even_noise(equations_of(design).channels, rates))
@@ -86,8 +105,23 @@ class PauliNoise:
         Each channel's rate is scaled by a uniform factor from 0.5 to 2, and is split over its
         Paulis uniformly on the simplex.
 
+        Args:
+            design: The design whose gates get noise.
+            one_qubit, two_qubit, readout, prep, mid_circuit, reset, wait: The rates before scaling,
+                as in `PauliNoise.depolarizing`.
+            seed: Seeds the factors and the splits.
+
+        Returns:
+            The noise.
+
         Raises:
             DesignError: A rate is not a number from 0 to 0.15.
+
+        Example:
+            >>> rates = {"one_qubit": 0.001, "two_qubit": 0.01, "readout": 0.02}
+            >>> drawn = aces.PauliNoise.random(design, **rates, seed=1)
+            >>> print(0.005 <= drawn.gates.set_index("gate").error_rate["CZ"] <= 0.02)
+            True
         """
         rates = Rates(one_qubit, two_qubit, readout, prep, mid_circuit, reset, wait)
         return cls(random_noise(equations_of(design).channels, rates, seed))
@@ -102,9 +136,24 @@ class PauliNoise:
         qubits at once, where the calibration has it. A calibration says nothing of mid-circuit
         operations, which get the defaults for each qubit's readout.
 
+        Args:
+            design: The design whose gates get noise.
+            calibration: The metrics of a Google device, or those from `Result.to_calibration`.
+
+        Returns:
+            The noise.
+
         Raises:
             DataError: For a qubit or a coupler of the design, the calibration lacks a metric, or
                 has NaN or a value that is no probability.
+
+        Example:
+            >>> import cirq_google
+            >>> calibration = cirq_google.engine.load_median_device_calibration("rainbow")
+            >>> pair = aces.make_design(aces.load_layout("rainbow").subset(["q4_2", "q4_3"]))
+            >>> known = aces.PauliNoise.from_calibration(pair, calibration)
+            >>> print(f"{known.gates.set_index('gate').error_rate['ISWAP']:.1%}")
+            2.0%
         """
         return cls(calibrated_noise(equations_of(design).channels, calibration))
 
@@ -128,8 +177,17 @@ class PauliNoise:
             context: A value of the `context` column. By default, every context in which the gate
                 has such errors.
 
+        Returns:
+            New noise. This one stays as it is.
+
         Raises:
             DesignError: There is no such gate or context, or `errors` is not valid.
+            LayoutError: A qubit is not in the layout.
+
+        Example:
+            >>> worse = noise.with_errors("CZ", [q0, q1], {"ZZ": 0.003})
+            >>> print(f"{worse.gates.set_index('gate').error_rate['CZ']:.1%}")
+            1.3%
         """
         channels, logs = self._noise.channels, self._noise.logs.copy()
         if gate == CROSSTALK and not channels.model.crosstalk:

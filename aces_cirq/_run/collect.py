@@ -65,6 +65,12 @@ def collect(
             or is refused by the sampler's device or the layout's. No job has then been sent.
         DataError: A job's results cannot be used, or `run_dir` holds another run or
             another processor's shots, or is in use.
+
+    Example:
+        >>> basic = aces.make_design(layout, max_depth=1)
+        >>> table = aces.collect(basic, cirq.Simulator(), shots=10_000, twirls=8, seed=1)
+        >>> set(table.eigenvalue.tolist())  # This simulator has no noise.
+        {1.0}
     """
     return collect_run(design, sampler, shots, twirls, seed, run_dir, max_duration_ns).estimates
 

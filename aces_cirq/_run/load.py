@@ -27,8 +27,18 @@ def load_run(directory: str | os.PathLike[str]) -> Run:
         directory: The `run_dir` of `collect`, or a directory from `write_jobs` whose `results`
             folder holds `cirq.Result` JSON files. It is only read, so the run may be under way.
 
+    Returns:
+        The run. `fit(run.design, run)` fits it.
+
     Raises:
         DataError: There is no run, or a file cannot be used. The message names the job.
+
+    Example:
+        >>> small = aces.make_design(layout.subset([q0]), max_depth=1)
+        >>> table = aces.collect(small, cirq.Simulator(), shots=10_000, twirls=8, run_dir="run")
+        >>> run = aces.load_run("run")
+        >>> run.design == small, len(run.estimates) == len(table)
+        (True, True)
     """
     path = as_path("directory", directory)
     schedule = read_schedule(path)

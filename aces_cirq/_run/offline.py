@@ -82,6 +82,13 @@ def write_jobs(
         DesignError: An argument is not valid, there are too few shots, a gate has no JSON, or the
             layout's device refuses a circuit.
         DataError: The directory holds another run, is in use or cannot be written.
+
+    Example:
+        >>> import pathlib
+        >>> aces.write_jobs(aces.make_design(layout, max_depth=1), "offline", shots=10_000, seed=1)
+        >>> job = cirq.read_json(pathlib.Path("offline/jobs/job0000.json"))
+        >>> sorted(job)
+        ['circuit', 'repetitions', 'sweep']
     """
     path = as_path("directory", directory)
     check_flag("compress", compress)

@@ -22,7 +22,8 @@ from aces_cirq._run.schedule import Job, Schedule
 class Run:
     """What a run directory holds. `fit(run.design, run)` fits it.
 
-    It also keeps what each twirl read, from which the fit finds the causes of errors.
+    Get one from `load_run`. It also keeps what each twirl read, from which the fit finds the causes
+    of errors.
 
     Attributes:
         design: The experiment.
@@ -30,6 +31,13 @@ class Run:
         missing: The names of the jobs that have none.
         jobs: The job, circuits, shots, started and finished of each job that has results. The
             times are in UTC, and NaT for a job that was run elsewhere.
+
+    Example:
+        >>> small = aces.make_design(layout.subset([q0]), max_depth=1)
+        >>> table = aces.collect(small, cirq.Simulator(), shots=10_000, twirls=8, run_dir="run")
+        >>> run = aces.load_run("run")
+        >>> run.missing, list(run.jobs.columns)
+        ((), ['job', 'circuits', 'shots', 'started', 'finished'])
     """
 
     design: Design
@@ -44,8 +52,18 @@ class Run:
         Time in which several jobs were in flight counts once, so `job_s` is then less than a
         round trip. An `AcesWarning` names any constant that the jobs do not determine.
 
+        Returns:
+            The constants, for `Design.plan`, `optimize_design` and `characterize`.
+
         Raises:
             DataError: No job has its times.
+
+        Example:
+            >>> small = aces.make_design(layout.subset([q0]), max_depth=1)
+            >>> table = aces.collect(small, cirq.Simulator(), shots=10_000, twirls=8, run_dir="run")
+            >>> timing = aces.load_run("run").timing()  # Warns: so few jobs cannot separate them.
+            >>> design.plan(noise, shots=1_000_000, timing=timing).timing == timing
+            True
         """
         return fit_timing(self.jobs)
 

@@ -53,8 +53,19 @@ def simulate(
         executor: Where to run, such as a process pool or Dask's `client.get_executor()`. By
             default, large jobs use every core and small ones this process.
 
+    Returns:
+        The estimates, for `fit`: one row for each input that a setting measures. They have no raw
+        shots, so their fit has no causes.
+
     Raises:
-        DesignError: There are too few shots, or the noise lacks one of the design's gates.
+        DesignError: An argument is not valid, there are too few shots, or the noise lacks one of
+            the design's gates.
+
+    Example:
+        >>> table = aces.simulate(design, noise, shots=100_000, seed=1)
+        >>> row = table.iloc[0]  # The empty circuit, whose eigenvalue is 1 - 2 * readout.
+        >>> print(abs(row.eigenvalue - 0.96) < 5 * row.std_error)
+        True
     """
     equations, known = equations_of(design), noise_of(noise)
     experiment = equations.experiment

@@ -56,6 +56,13 @@ def compare(
     Raises:
         DataError: Neither is a result, or the calibration has no metric that can be compared, or
             gives a gate of the result a value that is no probability.
+
+    Example:
+        >>> drifted = noise.with_errors("CZ", [q0, q1], {"ZZ": 0.005})
+        >>> later = aces.fit(design, aces.simulate(design, drifted, shots=4_000_000, seed=2))
+        >>> row = aces.compare(result, later).iloc[0]
+        >>> print(f"{row.gate} {row.qubits} is {row.status}, by {row.change:.1%}")
+        CZ q0 q1 is worse, by 0.5%
     """
     results = [each for each in (a, b) if isinstance(each, ResultData)]
     if not results or not all(isinstance(each, ResultData | Mapping) for each in (a, b)):

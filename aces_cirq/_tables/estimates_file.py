@@ -32,6 +32,12 @@ def read_estimates(path: str | os.PathLike[str]) -> pd.DataFrame:
 
     Raises:
         DataError: The file cannot be read, lacks a column, or has a cell that is not a number.
+
+    Example:
+        >>> estimates.to_csv("estimates.csv", index=False)
+        >>> table = aces.read_estimates("estimates.csv")
+        >>> len(table) == len(estimates), int(table.index[0])  # Line 1 is the header.
+        (True, 2)
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path is a {type(path).__name__}. Give the path of a CSV file.")

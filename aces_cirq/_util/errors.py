@@ -11,23 +11,67 @@ from collections.abc import Iterable, Sequence, Sized
 
 
 class AcesError(Exception):
-    """A mistake in the input. The message gives its cause and a remedy."""
+    """A mistake in the input. The message gives its cause and a remedy.
+
+    It is the base of the three errors below, each of which is also a `ValueError`. If memory runs
+    out, the error is both an `AcesError` and a `MemoryError`.
+
+    Example:
+        >>> try:
+        ...     aces.Timing(job_s=-1)
+        ... except aces.AcesError as error:
+        ...     print(error)
+        job_s=-1 is not valid. Give seconds, from 0 up.
+    """
 
 
 class LayoutError(AcesError, ValueError):
-    """A layout, or its file, is not valid."""
+    """A layout, its file or a qubit is not valid.
+
+    Example:
+        >>> try:
+        ...     layout.subset(["q7"])
+        ... except aces.LayoutError as error:
+        ...     print(error)
+        q7 is not a qubit of line_2. Did you mean 'q1', the nearest?
+    """
 
 
 class DesignError(AcesError, ValueError):
-    """A circuit, model, noise or option cannot be used."""
+    """A circuit, model, noise or option cannot be used.
+
+    Example:
+        >>> try:
+        ...     aces.make_design(layout, twirl="merge")
+        ... except aces.DesignError as error:
+        ...     print(error)
+        twirl='merge' is not known. Did you mean 'merged'? Use one of 'merged', 'dressed'.
+    """
 
 
 class DataError(AcesError, ValueError):
-    """Estimates, sampler results or stored files cannot be used."""
+    """Estimates, sampler results or stored files cannot be used.
+
+    Example:
+        >>> try:
+        ...     aces.fit(design, estimates.head(0))
+        ... except aces.DataError as error:
+        ...     print(error)
+        The estimates: there are no rows. Give at least one estimate.
+    """
 
 
 class AcesWarning(UserWarning):
-    """The work went on, but something in the data needs the user's attention."""
+    """The work went on, but something in the data needs the user's attention.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", aces.AcesWarning)
+        ...     calibration = result.to_calibration()
+        >>> any("holds totals alone" in str(each.message) for each in caught)
+        True
+    """
 
 
 def warn(message: str) -> None:

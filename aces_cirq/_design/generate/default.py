@@ -68,8 +68,18 @@ def make_design(
             moment once, and the empty circuit.
         seed: Chooses among the moments to combine, where a circuit has many.
 
+    Returns:
+        The design. Printing it shows its size, and the time that it takes to run.
+
     Raises:
         DesignError: An option is not valid, or the circuit cannot be used.
+        LayoutError: A group of the model has a qubit that is not in the layout.
+
+    Example:
+        >>> chip = aces.load_layout("grid_2x2")
+        >>> scan = aces.make_design(chip, model=aces.Model(crosstalk=True), max_depth=8)
+        >>> int(scan.settings.depth.max()), "CROSSTALK" in set(scan.parameters.gate)
+        (8, True)
     """
     device = device_of(layout)
     model = with_layout_groups(model, device)

@@ -40,6 +40,13 @@ def mirror_circuits(
     Returns:
         Circuits of `2 * depth + tail` moments, for `Design.from_circuits`. Two-qubit gates are
         inverted up to Paulis, which keeps them native.
+
+    Raises:
+        DesignError: An option is not valid, or the layout has no gate that undoes one of its own.
+
+    Example:
+        >>> [len(circuit) for circuit in aces.mirror_circuits(layout, [0, 2, 8])]
+        [4, 8, 20]
     """
     import cirq
 

@@ -78,6 +78,12 @@ def optimize_design(
     Raises:
         DesignError: An option is not valid, the noise lacks a gate, or the limits leave no room
             for full rank. The message then gives the least that would work.
+
+    Example:
+        >>> timed = aces.optimize_design(design, noise, time_s=300)
+        >>> plan = timed.plan(noise)
+        >>> plan.wall_time_s <= 300, plan.precision < 0.02
+        (True, True)
     """
     whole, prior = equations_of(design), prior_of(noise)
     check_runnable(whole.circuits)
