@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-quick lint benchmark api notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/aces-cirq simulate willow_105 --coherent --shots 10000000 --out results
@@ -12,6 +12,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(ARGS)
 
+test-quick:
+	$(MAKE) test ARGS="@tests/quick.txt $(ARGS)"
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -19,6 +22,12 @@ lint: $(VENV)/.installed-dev
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+api: $(VENV)/.installed
+	$(BIN)/python docs/make_api.py
+
+notebooks: $(VENV)/.installed-dev
+	$(BIN)/python examples/renew.py $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one, as in: make demo PYTHON=python3.12")'

@@ -1,7 +1,7 @@
-import os
+import re
+import runpy
 from pathlib import Path
 
-import nbclient
 import nbformat
 import pytest
 
@@ -28,31 +28,40 @@ assert error.learned < 1.05 * error.true and error.uniform > 1.15 * error.true
 assert abs(forecast / error.learned - 1) < 0.15
 assert ((firing.firing_probability / firing.seen - 1) ** 2).mean() ** 0.5 < 0.03
 """,
+    "04_calibration_day": """
+assert plan.wall_time_s <= 300 and morning.metadata["origin"] == "simulated"
+assert morning.worklist[["qubits", "cause"]].values.tolist() == [["q2 q3", "coherent"]]
+assert changes[["qubits", "angle"]].values.tolist() == [["q2 q3", "z_first"]]
+assert abs(value.z_first - 0.14) < 4 * angles.std_error.z_first < 0.02
+assert abs(value.z_second + 0.08) < 4 * angles.std_error.z_second < 0.02
+assert noon.worklist.empty and remaining.empty
+""",
 }
 
 
 def test_the_notebooks_are_found():
-    assert set(CLAIMS) <= {path.stem for path in NOTEBOOKS}
+    assert set(CLAIMS) == {path.stem for path in NOTEBOOKS}
 
 
 @each_notebook
-def test_a_notebook_is_valid_and_holds_no_output(path):
+def test_a_notebook_is_saved_small_with_the_outputs_of_one_whole_run(path):
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    counts = [cell.execution_count for cell in code]
+    assert counts == list(range(1, len(code) + 1)), "Run `make notebooks`."
+    outputs = [output for cell in code for output in cell.outputs]
+    pictures = [output.get("data", {}).pop("image/png", None) for output in outputs]
+    assert any(pictures) and path.stat().st_size < 200_000
+    assert not re.findall(r"/(?:tmp|home|Users|var)/\S*|site-packages", str(outputs))
 
 
 @pytest.mark.slow
 @each_notebook
-def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
-    monkeypatch.delenv("MPLBACKEND")  # The kernel then draws inline, as it does for a user.
+def test_a_notebook_runs_and_draws(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS.get(path.stem, "")))
-    nbclient.NotebookClient(
-        notebook, timeout=600, kernel_name="python3", resources={"metadata": {"path": tmp_path}}
-    ).execute()
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
+    runpy.run_path(str(ROOT / "examples" / "renew.py"))["execute"](notebook, tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     # IPython prints the traceback of a display that fails, and goes on.
