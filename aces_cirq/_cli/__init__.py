@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from aces_cirq._cli.arguments import parser
+from aces_cirq._cli.flags import with_flags
 from aces_cirq._cli.streams import Stream
 from aces_cirq._util.errors import AcesError, AcesWarning
 from aces_cirq._util.memory import explains_memory
@@ -57,12 +58,13 @@ def _status_of(argv: Sequence[str] | None) -> int:
 def _run(argv: Sequence[str] | None) -> None:
     options = parser().parse_args(argv)
     from aces_cirq._cli import commands
+    from aces_cirq._util.progress import logged
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), logged("aces-cirq"):
         warnings.simplefilter("always", AcesWarning)
         warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
         getattr(commands, options.command)(options)
 
 
 def _tell(kind: str, message: object) -> None:
-    print(f"aces-cirq: {kind}: {message}", file=sys.stderr)
+    print(f"aces-cirq: {kind}: {with_flags(str(message))}", file=sys.stderr)

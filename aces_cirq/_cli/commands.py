@@ -61,7 +61,7 @@ def simulate(options: argparse.Namespace) -> None:
         result = fitted(aces.simulate(design, noise, shots=options.shots, seed=options.seed))
         distance = output.against_truth(result, noise, description)
     saving.save(result, out)
-    print(f"{result!r}\n\n{distance}\n\n{output.written(out)}")
+    print(f"{output.summary_of(result)}\n\n{distance}\n\n{output.written(out)}")
 
 
 def plan(options: argparse.Namespace) -> None:
@@ -127,16 +127,16 @@ def fit(options: argparse.Namespace) -> None:
     from aces_cirq._cli import fitting, output
 
     result, out = fitting.fit(options)
-    print(f"{result!r}\n\n{output.written(out)}")
+    print(f"{output.summary_of(result)}\n\n{output.written(out)}")
 
 
 def report(options: argparse.Namespace) -> None:
     """Writes a saved result's report."""
-    from aces_cirq._cli import inputs
+    from aces_cirq._cli import inputs, output, saving
 
     result, file = aces.load_result(options.directory), Path(options.directory) / "report.html"
-    result.to_html(file, circuit=inputs.circuit(options))
-    print(f"{result!r}\n\nWrote {file}.")
+    saving.save_report(result, file, inputs.circuit(options))
+    print(f"{output.summary_of(result)}\n\nWrote {file}.")
 
 
 def compare(options: argparse.Namespace) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aces_cirq._display import formatting
+from aces_cirq._cli.flags import with_flags
+from aces_cirq._display import formatting, summary
 from aces_cirq._model import channel_types
 from aces_cirq._model.noise import Noise
 from aces_cirq._model.pauli_noise import PauliNoise, noise_of
@@ -19,6 +20,11 @@ from aces_cirq._util.errors import count
 
 _GATE = ["gate", "qubits", "context"]
 _MOST_CHANGES = 30
+
+
+def summary_of(result: ResultData) -> str:
+    """Returns a result's summary, with flags in its advice."""
+    return summary.text(result, with_flags)
 
 
 def written(directory: Path) -> str:

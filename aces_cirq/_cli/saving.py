@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from aces_cirq._cli.flags import with_flags
 from aces_cirq._data.provenance import MEASURED, SIMULATED
 from aces_cirq._display import budget, page, worklist
 from aces_cirq._result import Result
@@ -62,7 +63,12 @@ def summary_speaks() -> Iterator[None]:
             warnings.warn(each.message, stacklevel=1)
 
 
+def save_report(result: Result, file: Path, circuit: object) -> None:
+    """Writes the report alone."""
+    page.write(result, file, circuit, with_flags)
+
+
 def save(result: Result, out: Path) -> None:
     """Writes the tables, the worklist, the budget and the report."""
     derived = worklist.files(result) | budget.files(result)
-    storage.save(result, out, derived | {"report.html": page.render(result)})
+    storage.save(result, out, derived | {"report.html": page.render(result, reword=with_flags)})

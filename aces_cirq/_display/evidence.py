@@ -11,7 +11,7 @@ from scipy import special
 
 from aces_cirq._display import formatting
 from aces_cirq._display.formatting import sentence
-from aces_cirq._fit.thresholds import FALSE_DISCOVERY
+from aces_cirq._fit.thresholds import FALSE_DISCOVERY, SPOILING_SHARE
 from aces_cirq._model.channel_types import ONE_QUBIT
 from aces_cirq._tables.result_data import ResultData, type_of
 
@@ -74,7 +74,7 @@ class Evidence:
     def leaks_much(self, gate: Any) -> bool:
         """Returns whether a gate leaks enough to bend its decay, which the Pauli model misfits."""
         own = self.causes_of(gate).query("cause == 'leakage' and significant")
-        return bool((own.rate > AVOIDABLE["leakage"] * gate.error_rate).any())
+        return bool((own.rate > SPOILING_SHARE * gate.error_rate).any())
 
     def causes_of(self, gate: Any) -> pd.DataFrame:
         """Returns the measured causes of a row of `result.gates`, the most removable first."""

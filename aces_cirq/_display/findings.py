@@ -12,6 +12,7 @@ import pandas as pd
 from aces_cirq._display.advice import Dominant
 from aces_cirq._display.evidence import Evidence, sigmas
 from aces_cirq._display.formatting import figures, milliradians, percent, with_error
+from aces_cirq._display.hints import hint
 from aces_cirq._tables.result_data import type_of
 
 CAUSE_NAMES = {
@@ -162,13 +163,18 @@ def of_readout(row: pd.Series) -> Finding:
     return Finding("lopsided", f"Lopsided readout: {rates}", f"{bit}_error", value, error)
 
 
-def with_paulis(found: Finding, gate: Any, leading: Dominant, errors: pd.DataFrame) -> Finding:
-    """Adds a gate's dominant Paulis, given its rows of `pauli_errors`. They name no cause."""
+def with_paulis(
+    evidence: Evidence, found: Finding, gate: Any, leading: Dominant, errors: pd.DataFrame
+) -> Finding:
+    """Adds a gate's dominant Paulis, given its rows of `pauli_errors`. They prove no cause."""
     words = f"Led by {leading}"
     if len(leading.paulis) == 1 and " " in gate.qubits:
         each = zip(leading.paulis[0], gate.qubits.split(), strict=True)
         words += ": " + listed((f"{p} on {qubit}" for p, qubit in each if p != "I"), "and")
     words += ", which rests on the gauge" * leading.gauge_dependent
+    ruled_out = set(evidence.causes_of(gate).cause) if found.cause else set()
+    if suspects := hint(type_of(evidence.result, gate.gate), leading.paulis, ruled_out):
+        words += f". That suggests {suspects}"
     found = dataclasses.replace(found, finding=f"{found.finding} {words}.".strip())
     if found.quantity:
         return found

@@ -70,7 +70,12 @@ def origin(result: ResultData) -> str:
 
 def gate_name(row: Any) -> str:
     """Names the gate of a table's row, as the fit's messages do."""
-    return f"{row.gate} {row.qubits}" + f" [{row.context}]" * bool(row.context)
+    return channel_types.in_words(row.gate, row.qubits, row.context)
+
+
+def place_name(row: Any) -> str:
+    """Names the gate of a table's row, without its context."""
+    return channel_types.in_words(row.gate, row.qubits)
 
 
 def figures(value: float, digits: int, most_decimals: int = 5) -> str:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import html
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +32,18 @@ from aces_cirq._model.equations import equations_of
 from aces_cirq._tables.result_data import ResultData, channels_of
 from aces_cirq._util.atomic import write_atomically
 from aces_cirq._util.errors import DataError, count, first_few
+from aces_cirq._util.progress import progress
 
 _MOST_FINDINGS = 10
+_FLAG = re.compile(r"(?<!\S)--[a-z][a-z-]*")
 
 
-def write(result: ResultData, path: str | os.PathLike[str], circuit: object = None) -> None:
+def write(
+    result: ResultData,
+    path: str | os.PathLike[str],
+    circuit: object = None,
+    reword: Callable[[str], str] = str,
+) -> None:
     """Writes the report whole or not at all.
 
     Raises:
@@ -42,24 +51,32 @@ def write(result: ResultData, path: str | os.PathLike[str], circuit: object = No
     """
     if not isinstance(path, str | os.PathLike) or not Path(path).name or os.path.isdir(path):
         raise DataError(f"{path!r} is not a file's path. Give one such as 'results/report.html'.")
-    write_atomically(path, render(result, circuit))
+    write_atomically(path, render(result, circuit, reword))
 
 
-def render(result: ResultData, circuit: object = None) -> str:
+def render(result: ResultData, circuit: object = None, reword: Callable[[str], str] = str) -> str:
     """Returns the report: one page that needs no other file and no network.
 
-    Its budget is that of `circuit`, or else of the design's own.
+    Its budget is that of `circuit`, or else of the design's own. `reword` is applied to its
+    advice, which is written for Python.
     """
     from aces_cirq._display import page_pictures  # A notebook's view needs no Matplotlib.
 
     gates = advice.ranked(result)
     facts = _facts(result, gates, two_qubit=5, others=2)
-    return _template("report.html").render(
-        facts | _budget(result, circuit),
-        maps=list(page_pictures.error_maps(result, gates)),
-        cause_maps=list(page_pictures.cause_maps(result)),
-        cause_bars=list(page_pictures.cause_bars(result)),
-        charts=list(page_pictures.charts(result, facts["worst"])),
+    facts |= _budget(result, circuit)
+    pictures = {
+        "maps": page_pictures.error_maps(result, gates),
+        "cause_maps": page_pictures.cause_maps(result),
+        "cause_bars": page_pictures.cause_bars(result),
+        "charts": page_pictures.charts(result, facts["worst"]),
+    }
+    with progress("Drawing the report", len(pictures), "parts") as bar:
+        for name, drawn in pictures.items():
+            facts[name] = list(drawn)
+            bar.update()
+    return _template("report.html", reword).render(
+        facts,
         tables=page_tables.tables(result, gates),
         work_table=page_tables.work_table(facts["work"]),
         blanks=breakdown.blanks(result),
@@ -79,10 +96,11 @@ def notebook_view(result: ResultData) -> str:
 
 
 @functools.cache
-def _template(name: str) -> jinja2.Template:
+def _template(name: str, reword: Callable[[str], str] = str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("aces_cirq._display"),
         autoescape=True,
+        finalize=functools.partial(_finished, reword),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -92,9 +110,19 @@ def _template(name: str) -> jinja2.Template:
         with_error=formatting.with_error,
         figures=formatting.figures,
         commas="{:,}".format,
+        spoken=channel_types.spoken,
+        place_name=formatting.place_name,
         where_seen=advice.where_seen,
     )
     return environment.get_template(name)
+
+
+def _finished(reword: Callable[[str], str], value: object) -> object:
+    """Rewords what a template prints, and sets its flags as code, which no line break splits."""
+    # A template escapes the user's own text itself, which is then no plain str, and stays as it is.
+    if type(value) is not str:
+        return value
+    return jinja2.filters.do_mark_safe(_FLAG.sub(r"<code>\g<0></code>", html.escape(reword(value))))
 
 
 def _facts(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int) -> dict[str, Any]:
@@ -102,9 +130,11 @@ def _facts(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int)
     found, dependence = advice.correlated(result), result.context_dependence
     dependence = dependence[dependence.significant.astype(bool)]
     work = worklist.worklist(result, gates)
+    worst = advice.worst(result, gates, two_qubit, others)
     return {
         "name": result.design.layout.name,
         "scope": summary.scope(result),
+        "notes": summary.user_notes(result),
         "origin": result.metadata.get("origin"),
         "verdicts": verdicts.verdicts(result, gates, work, found),
         "work": work,
@@ -112,7 +142,7 @@ def _facts(result: ResultData, gates: pd.DataFrame, two_qubit: int, others: int)
         "mean_causes": breakdown.mean_cause_texts(result),
         "leak_assumption": breakdown.leak_assumption(result),
         "medians": list(advice.medians(gates).itertuples()),
-        "worst": list(advice.worst(result, gates, two_qubit, others).itertuples()),
+        "worst": list(worklist.with_likely_causes(result, worst, work).itertuples()),
         "correlated": list(found.head(_MOST_FINDINGS).itertuples()),
         "num_correlated": len(found),
         "dependent": list(dependence.head(_MOST_FINDINGS // 2).itertuples()),

@@ -9,6 +9,7 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import style
 from matplotlib.axes import Axes
@@ -20,6 +21,8 @@ from aces_cirq._tables import gate_search
 from aces_cirq._tables.result_data import ResultData, type_of
 
 _DPI, _CSS_DPI = 150, 96
+_NOTE_POINTS = 8.5  # The font under each title.
+_LEAST_FONT_PIXELS = 8
 
 _CAUSE_MAPS = {
     "leakage": "The chance that each {gate} takes a qubit out of its two levels.",
@@ -40,10 +43,11 @@ _OTHER_ANGLE_MAPS = {
 
 @dataclasses.dataclass(frozen=True)
 class Picture:
-    """A plot as a data address, with its width in CSS pixels."""
+    """A plot as a data address, with its own width and the least legible one, in CSS pixels."""
 
     source: str
     width: int
+    least_width: int
     title: str
     caption: str
 
@@ -132,4 +136,7 @@ def _picture(draw: Callable[[Axes], Axes], size: tuple[float, float], caption: s
         ax = draw(figure.subplots())
         figure.savefig(file, format="png", metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
-    return Picture(source, round(size[0] * _CSS_DPI), ax.get_title("left"), caption)
+    # The median is the size of a map's labels, which far outnumber its other texts.
+    points = min(np.median([text.get_fontsize() for text in ax.texts]), _NOTE_POINTS)
+    least = size[0] * min(72 * _LEAST_FONT_PIXELS / points, _CSS_DPI)
+    return Picture(source, round(size[0] * _CSS_DPI), round(least), ax.get_title("left"), caption)

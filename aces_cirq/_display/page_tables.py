@@ -22,11 +22,14 @@ MOST_TESTS = 500
 
 @dataclasses.dataclass(frozen=True)
 class Column:
-    """A column's heading, how a value is written, and whether it sorts as a number."""
+    """A column's heading, how a value is written, whether it sorts as a number, and whether it
+    holds sentences.
+    """
 
     heading: str
     write: Callable[[Any], str] = str
     numeric: bool = False
+    is_prose: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,8 +99,8 @@ _COLUMNS = {
     "leaking_qubit": Column("Qubit that leaks"),
     "return_rate": _percent("Return"),
     "removable": _percent("Mending removes"),
-    "finding": Column("What is wrong"),
-    "note": Column("Why blank"),
+    "finding": Column("What is wrong", is_prose=True),
+    "note": Column("Why blank", is_prose=True),
 }
 
 
@@ -105,7 +108,8 @@ def work_table(work: pd.DataFrame) -> Table:
     """Returns the worklist, with all of a line's words in its last cell."""
     also = work.also.map(lambda text: f" Also: {text}." * bool(text)).astype(str)
     rows = work[["gate", "qubits", "context", "error_rate", "ratio", "removable"]]
-    rows = rows.assign(finding=(work.finding + also + " " + work.note).str.strip())
+    words = (work.finding + also + " " + work.note).str.strip()
+    rows = rows.assign(gate=rows.gate.map(channel_types.spoken), finding=words)
     return _table("worklist", "Worklist", "", rows, MOST_ROWS, "first")
 
 

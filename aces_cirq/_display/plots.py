@@ -127,7 +127,7 @@ def pauli_errors(
     ax.set_ylim(bottom, top + 0.3 * (top - bottom))  # Room for the legend.
     canvas.tidy(ax, f"Pauli error on {row.qubits}", "probability (%)")
     ax.legend(**_LEGEND)
-    canvas.title(ax, result, f"Pauli errors of {row.gate} {row.qubits}", row.context, note)
+    canvas.title(ax, result, f"Pauli errors of {formatting.place_name(row)}", row.context, note)
     return ax
 
 
@@ -166,7 +166,7 @@ def decay(
     canvas.tidy(ax, "depth (moments)", "circuit eigenvalue (1 means no error)")
     if len(points):
         ax.legend(**_LEGEND)
-    canvas.title(ax, result, f"Decay of {row.gate} {row.qubits}", row.context, note)
+    canvas.title(ax, result, f"Decay of {formatting.place_name(row)}", row.context, note)
     return ax
 
 

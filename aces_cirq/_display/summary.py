@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import json
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from aces_cirq._data import provenance
 from aces_cirq._display import advice, breakdown, formatting, verdicts, worklist
 from aces_cirq._display.formatting import percent, with_error
 from aces_cirq._experiment.circuits import UNTWIRLED
 from aces_cirq._tables.result_data import ResultData, device_in
+from aces_cirq._tables.storage import lasting
 from aces_cirq._util.errors import count
 
 _WIDTH = 96
@@ -20,18 +23,21 @@ _MOST_WORK = 5
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
-def text(result: ResultData) -> str:
-    """Returns the summary. It is ASCII, so that any terminal or log can hold it."""
+def text(result: ResultData, reword: Callable[[str], str] = str) -> str:
+    """Returns the summary. It is ASCII, so that any terminal or log can hold it.
+
+    `reword` is applied to its advice, which is written for Python.
+    """
     gates = advice.ranked(result)
     work = worklist.worklist(result, gates)
     parts = [
-        [f"ACES result on {result.design.layout.name}: {scope(result)}"],
+        [f"ACES result on {result.design.layout.name}: {scope(result)}", *_notes(result)],
         _medians(gates),
         _worst(result, gates, work),
         _work(work),
-        _causes(result),
-        _correlations(result),
-        _fit(result),
+        _causes(result, reword),
+        _correlations(result, reword),
+        _fit(result, reword),
     ]
     whole = "\n\n".join(filter(None, map("\n".join, parts)))
     return whole.replace("±", "+-").replace("µs", "us").encode("ascii", "backslashreplace").decode()
@@ -47,6 +53,22 @@ def scope(result: ResultData) -> str:
     return ", ".join([*sizes, f"{origin} from {processor}" if processor else origin, *untwirled])
 
 
+def user_notes(result: ResultData) -> dict[str, str]:
+    """Returns what the user added to the metadata, as text."""
+    return {
+        str(key): json.dumps(value, ensure_ascii=False, default=str)
+        if isinstance(value, dict | list)
+        else str(value)
+        for key, value in lasting(result.metadata).items()
+        if key not in provenance.KEYS and value is not None
+    }
+
+
+def _notes(result: ResultData) -> list[str]:
+    notes = "; ".join(f"{key}: {value}" for key, value in user_notes(result).items())
+    return textwrap.wrap(notes, _WIDTH, max_lines=2, placeholder=" ...")
+
+
 def _medians(gates: pd.DataFrame) -> Iterator[str]:
     yield "Median error (total Pauli error; flip probability for readout and preparation)"
     yield from _columns(
@@ -59,10 +81,11 @@ def _medians(gates: pd.DataFrame) -> Iterator[str]:
 
 def _worst(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -> Iterator[str]:
     worst = advice.worst(result, gates, two_qubit=3, others=1)
+    worst = worklist.with_likely_causes(result, worst, work)
     yield from _sentences(verdicts.gates_verdict(result, gates, work))
     if len(worst):
         yield "The worst of each kind:"
-    yield from _columns(
+    lines = _columns(
         [
             (
                 formatting.gate_name(row),
@@ -76,6 +99,10 @@ def _worst(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -> Itera
             for row in worst.itertuples()
         ]
     )
+    for line, row in zip(lines, worst.itertuples(), strict=True):
+        beside = f"{line}  {row.likely}".rstrip()
+        fits = len(beside) <= _WIDTH or not row.likely
+        yield from [beside] if fits else [line, f"    {row.likely}"]
     if any(leading and leading.gauge_dependent for leading in worst.dominant):
         yield "  * rests on how preparation error was split off"
 
@@ -99,22 +126,22 @@ def _work(work: pd.DataFrame) -> Iterator[str]:
         yield f"  The worklist has {len(work) - len(shown):,} more."
 
 
-def _causes(result: ResultData) -> Iterator[str]:
+def _causes(result: ResultData, reword: Callable[[str], str]) -> Iterator[str]:
     if result.causes.empty:
         return
-    yield from _sentences(verdicts.causes_verdict(result))
+    yield from _sentences(verdicts.causes_verdict(result), reword)
     if lines := [(kind, *texts) for kind, texts in breakdown.mean_cause_texts(result).items()]:
         yield from _columns([("mean error", *breakdown.CAUSES), *lines])
     yield from textwrap.wrap(breakdown.leak_assumption(result), _WIDTH)
 
 
-def _correlations(result: ResultData) -> Iterator[str]:
+def _correlations(result: ResultData, reword: Callable[[str], str]) -> Iterator[str]:
     found = advice.correlated(result)
-    yield from _sentences(verdicts.correlations_verdict(result, found))
+    yield from _sentences(verdicts.correlations_verdict(result, found), reword)
     yield from _columns(
         [
             (
-                f"{row.gate} {row.qubits}",
+                formatting.place_name(row),
                 with_error(row.rate, row.std_error),
                 row.pauli,
                 advice.where_seen(row),
@@ -131,16 +158,24 @@ def _correlations(result: ResultData) -> Iterator[str]:
         )
 
 
-def _fit(result: ResultData) -> Iterator[str]:
+def _fit(result: ResultData, reword: Callable[[str], str]) -> Iterator[str]:
     yield from _sentences(verdicts.fit_verdict(result))
     for message in result.diagnostics.messages:
-        yield textwrap.fill(message, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+        yield textwrap.fill(
+            reword(message),
+            _WIDTH,
+            initial_indent="  - ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
     if result.metadata.get("prep") == "ideal":
         yield from _sentences(verdicts.gauge_verdict(result))
 
 
-def _sentences(verdict: verdicts.Verdict) -> list[str]:
-    return textwrap.wrap(f"{verdict.headline}. {verdict.detail}", _WIDTH)
+def _sentences(verdict: verdicts.Verdict, reword: Callable[[str], str] = str) -> list[str]:
+    return textwrap.wrap(
+        reword(f"{verdict.headline}. {verdict.detail}"), _WIDTH, break_on_hyphens=False
+    )
 
 
 def _columns(lines: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -105,7 +105,7 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
         detail += ", and the measured causes do not explain that"
     if more := len(outliers) - 1:
         detail += f". {more:,} more {'stands' if more == 1 else 'stand'} out"
-    return Verdict("act", f"Start with {row.gate} {row.qubits}", detail + ".")
+    return Verdict("act", f"Start with {formatting.place_name(row)}", detail + ".")
 
 
 def causes_verdict(result: ResultData) -> Verdict:

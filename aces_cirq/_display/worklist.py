@@ -11,6 +11,7 @@ import pandas as pd
 from aces_cirq._display import advice, findings, formatting
 from aces_cirq._display.evidence import GATE, Evidence, over_median
 from aces_cirq._display.findings import Finding
+from aces_cirq._display.hints import hint
 from aces_cirq._fit.thresholds import FALSE_ALARM
 from aces_cirq._model import channel_types
 from aces_cirq._tables.result_data import ResultData, type_of
@@ -62,6 +63,22 @@ def worklist(result: ResultData, gates: pd.DataFrame | None = None) -> pd.DataFr
     return table.assign(**texts).astype(COLUMNS)
 
 
+def with_likely_causes(result: ResultData, worst: pd.DataFrame, work: pd.DataFrame) -> pd.DataFrame:
+    """Adds to the `advice.worst` gates a `likely` cause: the worklist's, or else a hint, or ""."""
+    measured = work.set_index(GATE).cause.to_dict()
+
+    def likely(gate: Any) -> str:
+        cause = measured.get((gate.gate, gate.qubits, gate.context))
+        if cause == "other":
+            return "none of those measured"
+        if cause:
+            return f"{findings.CAUSE_NAMES.get(cause, cause)} (measured)"
+        suspects = hint(type_of(result, gate.gate), gate.dominant.paulis) if gate.dominant else ""
+        return suspects and f"perhaps {suspects}"
+
+    return worst.assign(likely=[likely(gate) for gate in worst.itertuples()])
+
+
 def _chosen(evidence: Evidence, gates: pd.DataFrame) -> pd.DataFrame:
     """Returns each listed qubit's or pair's worst gate of each kind, with the `others` named."""
     result = evidence.result
@@ -107,7 +124,7 @@ def _entry(evidence: Evidence, gate: Any, errors: pd.DataFrame) -> dict[str, Any
         explained = causes.rate[causes.cause != "other"].sum() if found.cause else 0
         # Otherwise these Paulis may be those of the measured causes.
         if paulis.share * gate.error_rate > 2 * explained:
-            found = findings.with_paulis(found, gate, paulis, errors)
+            found = findings.with_paulis(evidence, found, gate, paulis, errors)
     if not found.finding:
         found = Finding(finding="No one error leads." if kind.is_gate else "Flipped bits.")
     if not found.quantity:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from aces_cirq._fit import partial, wrong_signs
+from aces_cirq._fit import misfit_advice, partial, wrong_signs
 from aces_cirq._fit.diagnostics import Drift, Misfit
 from aces_cirq._fit.gate_tables import GateTables
 from aces_cirq._fit.queries import FittedNoise
 from aces_cirq._fit.significance import alarms
+from aces_cirq._model.channel_types import in_words
 from aces_cirq._util.errors import count, first_few
 
 DECAYED = "decayed into their noise"
@@ -19,26 +21,31 @@ DECAYED = "decayed into their noise"
 
 
 def messages(
-    fitted: FittedNoise, gates: GateTables, misfit: Misfit, drift: Drift | None, is_partial: bool
+    fitted: FittedNoise,
+    gates: GateTables,
+    tables: Mapping[str, pd.DataFrame],
+    misfit: Misfit,
+    drift: Drift | None,
+    is_partial: bool,
 ) -> Iterator[str]:
     """Yields one message for each problem, the gravest first."""
-    describe, problem = fitted.channels.describe, fitted.solution.problem
+    problem = fitted.solution.problem
     if wrong := wrong_signs.explanation(problem.equations.experiment, problem.data):
         yield wrong
     if misfit.is_bad:
-        worst = describe(misfit.bad_channels)
+        worst = _named(fitted, misfit.bad_channels)
         yield (
             "The model does not describe the data: chi-squared per degree of freedom is "
             f"{misfit.ratio:.3g} overall"
             + (f", and the fit is worst on {first_few(worst)}" if worst else "")
-            + ". Error bars are widened where it fails, but those rates may still be off. Look for "
-            "drift or leakage, or try a model with crosstalk=True, groups, a context or fewer ties."
+            + ". Error bars are widened where it fails, but those rates may still be off. "
+            + misfit_advice.advice(tables, fitted.channels.frame(misfit.bad_channels))
         )
     if drift is not None and drift.is_bad:
         parts = [
             f"{kind} errors changed by {change:+.0%}" for kind, change in drift.changes.items()
         ]
-        if single := describe(np.flatnonzero(alarms(2 * drift.channel_p_value))):
+        if single := _named(fitted, np.flatnonzero(alarms(2 * drift.channel_p_value))):
             parts.append(f"it shows on {first_few(single)}")
         yield (
             f"The device drifted between the first and second half of the run: {'; '.join(parts)}. "
@@ -46,7 +53,7 @@ def messages(
         )
     if fitted.choice is None:
         negative = alarms(special.ndtr(gates.negativity()))
-        if culprits := describe(np.unique(gates.errors.channel[negative])):
+        if culprits := _named(fitted, np.unique(gates.errors.channel[negative])):
             yield (
                 f"{negative.sum():,} Pauli error probabilities are significantly negative, on "
                 f"{first_few(culprits)}. That is the mark of preparation error, which prep='ideal' "
@@ -64,15 +71,19 @@ def messages(
         )
 
 
+def _named(fitted: FittedNoise, channels: np.ndarray) -> list[str]:
+    return [in_words(*row) for row in fitted.channels.frame(channels).itertuples(index=False)]
+
+
 def _undetermined(
     fitted: FittedNoise, gates: GateTables, is_partial: bool, has_wrong_signs: bool
 ) -> Iterator[str]:
-    describe, no_total = fitted.channels.describe, np.isnan(gates.rate) & fitted.reported
+    no_total = np.isnan(gates.rate) & fitted.reported
     in_part = np.isnan(np.bincount(gates.errors.channel, gates.raw.value)) & fitted.reported
     parts = []
-    if lost := describe(np.flatnonzero(no_total)):
+    if lost := _named(fitted, np.flatnonzero(no_total)):
         parts.append(f"{count(len(lost), 'gate')}, left without numbers: {first_few(lost, 10)}")
-    if unsplit := describe(np.flatnonzero(in_part & ~no_total)):
+    if unsplit := _named(fitted, np.flatnonzero(in_part & ~no_total)):
         parts.append(
             f"the single Pauli errors of {count(len(unsplit), 'gate')}: {first_few(unsplit)}"
         )

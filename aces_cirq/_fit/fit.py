@@ -140,7 +140,7 @@ def run(
             **shot_tables(fitted, Answers(gates.rate, gates.rate_error), means, evidence),
         }
     used = solution.seen.used
-    said = findings.messages(fitted, gates, misfit, drift, partial or untwirled)
+    said = findings.messages(fitted, gates, tables, misfit, drift, partial or untwirled)
     return Fit(
         tables,
         Diagnostics(

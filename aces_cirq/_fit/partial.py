@@ -105,7 +105,7 @@ def _spam_sum(fitted: FittedNoise, gates: GateTables) -> Iterator[str]:
             mean.std_error[0] * np.exp(-2 * mean.value[0]),
         )
         yield (
-            f"These circuits cannot tell preparation from readout, so {MEASURE} holds both, and "
+            "These circuits cannot tell preparation from readout, so readout holds both, and "
             f"its error bar covers any split. The sum {PREP} + {MEASURE} is "
             f"{_percent(flip, error)}, as a mean over the qubits."
         )

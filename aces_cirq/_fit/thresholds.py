@@ -156,6 +156,12 @@ chi-squared. Given noise alone, the fit finds angles that seem to explain some o
 WIDEST_ANGLE = 0.1
 """An angle with a larger standard error is blank. Repetition takes it out of the linear range."""
 
+# Advice on a bad fit.
+
+SPOILING_SHARE = 0.25
+"""Leakage or coherent error is blamed for a bad fit if it makes this share of its gate's error.
+Every gate has a little of both, which would hide the true reason."""
+
 # Circuits that were not twirled.
 
 LIKE_DEPTHS = 1.1

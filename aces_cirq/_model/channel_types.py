@@ -24,6 +24,31 @@ ONE_QUBIT = "1Q"
 
 _Qubit = TypeVar("_Qubit", int, str)
 
+_WORDS = {
+    MEASURE: ("readout", "of"),
+    PREP: ("preparation", "of"),
+    CROSSTALK: ("crosstalk", "on"),
+    "IDLE": ("idling", "of"),
+    "MCM": ("mid-circuit measurement", "of"),
+    "R": ("reset", "of"),
+}
+
+
+def spoken(name: str) -> str:
+    """Returns what people call a name in the `gate` column. A gate such as CZ keeps its own."""
+    return _words(name)[0]
+
+
+def in_words(name: str, qubits: str, context: str = "") -> str:
+    """Names a channel for a reader, as in "readout of q1_1" or "CZ q0_0 q0_1 [layer 2]"."""
+    return " ".join(filter(None, [*_words(name), qubits, context and f"[{context}]"]))
+
+
+def _words(name: str) -> tuple[str, str]:
+    if JOIN in name and set(name.split(JOIN)) == {MEASURE}:
+        return "joint readout", "of"
+    return _WORDS.get(name, (name, ""))
+
 
 class Role(enum.IntEnum):
     """Where a channel stands in a circuit. The tables list channels in this order."""

@@ -19,7 +19,7 @@ import truth
 from learned import quiet_fit
 
 import aces_cirq as aces
-from aces_cirq._fit import thresholds
+from aces_cirq._fit import misfit_advice, thresholds
 from aces_cirq._run.collect import collect_run
 
 HUGE = 1e9
@@ -408,6 +408,14 @@ def two_twirls_give_honest_error_bars_of_leakage():
     assert truth.rms(z) < 1 + 2 / np.sqrt(2 * len(z))
 
 
+def a_bad_fit_is_blamed_on_much_leakage_and_not_on_a_trace():
+    gates = pd.DataFrame({"gate": "CZ", "qubits": ["q0 q1", "q2 q3"], "context": ""})
+    causes = gates.assign(cause="leakage", rate=[0.006, 0.0002], std_error=1e-5)
+    tables = {"gates": gates.assign(error_rate=0.01), "causes": causes}
+    said = misfit_advice.advice(tables | {"angles": gates.assign(value=np.nan)}, gates)
+    assert "leakage on CZ q0 q1 (0.6%)." in said and "does not explain CZ q2 q3: look" in said
+
+
 SLOW = {
     gates_with_few_errors_are_not_taken_for_perfect,
     few_deep_twirls_give_honest_error_bars_and_no_alarm,
@@ -426,6 +434,9 @@ def error_bars_allow_for_detectors_that_fire_together():
 
 PINS = {
     **angle_checks.PINS,
+    "SPOILING_SHARE": dict.fromkeys(
+        [0, HUGE], a_bad_fit_is_blamed_on_much_leakage_and_not_on_a_trace
+    ),
     "LEAST_SCATTER_FREEDOM": {0.01: two_twirls_give_honest_error_bars_of_leakage},
     "USUAL_RETURN_PER_NS": {0.01: leakage_is_found_to_a_tenth},
     "SIGNAL": {

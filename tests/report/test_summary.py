@@ -32,8 +32,8 @@ def test_a_uniform_device_gets_no_advice():
 def test_it_names_what_was_planted():
     text = flat(case("planted"))
     assert re.search(rf"Start with CZ {BAD_CZ}\..*led by IZ \(7\d%\)\. 1 more stands out", text)
-    assert re.search(r"M q0_2 [45]\.\d+% \+- ", text)
-    assert re.search(rf"on 1 coupler\..*CROSSTALK {NOISY_COUPLER} 0\.[23]\d+% \+- \S+ ZZ", text)
+    assert re.search(r"readout of q0_2 [45]\.\d+% \+- ", text)
+    assert re.search(rf"on 1 coupler\..*crosstalk on {NOISY_COUPLER} 0\.[23]\d+% \+- \S+ ZZ", text)
     assert re.search(r"ZZ all \d+ contexts", text)
     assert "CZ*IDLE q0_0 q0_1 q0_2" in flat(case("group")).partition("1 joint gate")[2]
     assert "Start with H q1. Its error is 3." in flat(case("previous"))
