@@ -34,7 +34,7 @@ PREPS = ("fit", "ideal")
 
 @dataclasses.dataclass(frozen=True)
 class Diagnostics:
-    """How far a result can be trusted.
+    """How far a result can be trusted. It is a result's `diagnostics`.
 
     Attributes:
         model_fits: False if the data reject the model, overall or on some gate, and None if they
@@ -48,6 +48,12 @@ class Diagnostics:
         rows_used: The number of estimates that the fit rests on.
         rows_left_out: The number that had decayed into their noise, or lay below zero.
         messages: Everything that needs attention, in words.
+
+    Example:
+        >>> result.diagnostics.rows_used == len(estimates)
+        True
+        >>> print(result.diagnostics.drifted)  # The estimates of `simulate` have no order in time.
+        None
     """
 
     model_fits: bool | None
