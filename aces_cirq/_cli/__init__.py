@@ -62,6 +62,8 @@ def _run(argv: Sequence[str] | None) -> None:
 
     with warnings.catch_warnings(), logged("aces-cirq"):
         warnings.simplefilter("always", AcesWarning)
+        # Google's client, which Cirq imports, warns of its own plans to drop versions of Python.
+        warnings.filterwarnings("ignore", category=FutureWarning, module=r"google\.")
         warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
         getattr(commands, options.command)(options)
 

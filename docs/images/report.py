@@ -13,7 +13,7 @@ from pathlib import Path
 from PIL import Image
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-WIDTH, HEIGHT, SCALE = 1280, 690, 1.5
+WIDTH, HEIGHT, SCALE = 1280, 796, 1.5
 
 
 def main(report: Path) -> None:
@@ -29,7 +29,7 @@ def main(report: Path) -> None:
         flags += [f"--user-data-dir={folder}/profile", f"--screenshot={folder}/screen.png"]
         subprocess.run([browser, *flags, report.resolve().as_uri()], check=True)
         picture = Image.open(f"{folder}/screen.png").convert("RGB")
-    picture.quantize(128, Image.Quantize.MAXCOVERAGE).save(
+    picture.quantize(256, Image.Quantize.MEDIANCUT).save(
         Path(__file__).with_suffix(".png"), optimize=True
     )
 
