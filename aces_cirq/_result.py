@@ -297,7 +297,7 @@ class Result(ResultData):
 
         Example:
             >>> sampler = cirq.DensityMatrixSimulator(noise=cirq.amplitude_damp(0.005), seed=1)
-            >>> quick = {"shots": 200_000, "twirls": 8, "max_depth": 8}
+            >>> quick = {"shots": 50_000, "twirls": 8, "max_depth": 4}
             >>> measured = aces.characterize(sampler, layout.subset([q0]), seed=1, **quick)
             >>> measured.plot_causes().get_title("left")
             'Causes of one-qubit gate error'

@@ -67,8 +67,8 @@ def collect(
             another processor's shots, or is in use.
 
     Example:
-        >>> basic = aces.make_design(layout, max_depth=1)
-        >>> table = aces.collect(basic, cirq.Simulator(), shots=10_000, twirls=8, seed=1)
+        >>> small = aces.make_design(layout.subset([q0]), max_depth=1)
+        >>> table = aces.collect(small, cirq.Simulator(), shots=10_000, twirls=8, seed=1)
         >>> set(table.eigenvalue.tolist())  # This simulator has no noise.
         {1.0}
     """
