@@ -18,9 +18,8 @@ function probe(frame) {
     })),
     // How far each table's key columns reach: up to its first number, or all of a worklist.
     keyColumns: all("table").map((table) => {
-      const cells = all("th", table);
-      const number = cells.find((cell) => cell.matches(".n"));
-      return box(table.matches(".words") ? cells.at(-1) : number).right;
+      const key = table.matches(".words") ? all("td", table) : [table.querySelector("th.n")];
+      return Math.max(...key.map((cell) => box(cell).right));
     }),
     spilled: all("td, th").filter((cell) => cell.scrollWidth > cell.clientWidth + 1).length,
   };
