@@ -128,7 +128,7 @@ class _Lopsidedness:
 
     def __init__(self, problem: Problem) -> None:
         flows, which = problem.equations.flows, problem.data.readings.flow
-        outputs = scale_rows(flows.outputs[which], ~from_memories(problem)).copy()
+        outputs = scale_rows(flows.outputs[which], ~from_memories(problem))
         outputs.eliminate_zeros()
         self._estimate, self._qubit = batch.row_of_entries(outputs), outputs.indices
         self._shape, own = outputs.shape, which[self._estimate]

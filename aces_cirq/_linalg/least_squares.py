@@ -21,7 +21,8 @@ _CANCELLED = 1e-5  # A sum this small, beside the size of its terms, counts as z
 def scale_rows(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
     """Returns diag(factors) @ matrix."""
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    # SciPy sorts and prunes indices in place, which would scramble a matrix that shared them.
+    return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
 def scale_both(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:

@@ -308,13 +308,13 @@ class Channels:
             incidence.data *= active[incidence.indices]
             incidence.eliminate_zeros()
         if cells is not None:
-            incidence = scale_rows(incidence, cells.ravel()).copy()
+            incidence = scale_rows(incidence, cells.ravel())
             incidence.eliminate_zeros()
         walk = self.stages, self.program, circuit, paulis, records
         counts = propagation.count_visits(*walk, incidence, self.start)
         if not self.closes_echo.any():
             return counts
-        incidence = scale_rows(incidence, self.closes_echo.repeat(self.circuits.num_qubits)).copy()
+        incidence = scale_rows(incidence, self.closes_echo.repeat(self.circuits.num_qubits))
         incidence.eliminate_zeros()
         closing = propagation.count_visits(*walk, incidence, self.start)
         return counts - closing + closing @ self.in_echo

@@ -4,7 +4,7 @@ import scipy.linalg
 from scipy import sparse
 
 from aces_cirq._linalg.dissection import Nodes
-from aces_cirq._linalg.least_squares import LeastSquares
+from aces_cirq._linalg.least_squares import LeastSquares, scale_rows
 
 
 def grid_problem(side, seed, hub=False):
@@ -62,3 +62,12 @@ def test_exactly_the_null_space_is_undetermined_and_the_rest_is_untouched():
     np.testing.assert_allclose(system.solve(y)[~null], (pseudo @ y)[~null], atol=1e-7)
     found = system.covariance_blocks.diagonal()[~null]
     np.testing.assert_allclose(found, (pseudo**2).sum(axis=1)[~null], rtol=1e-4)
+
+
+def test_tidying_a_scaled_matrix_leaves_the_original_alone():
+    unsorted = sparse.csr_array(([1.0, 2.0, 3.0, 4.0], [1, 0, 1, 0], [0, 2, 4]))
+    scaled = scale_rows(unsorted, np.array([0.0, 10.0]))
+    scaled.sum_duplicates()
+    scaled.eliminate_zeros()
+    assert scaled.toarray().tolist() == [[0, 0], [40, 30]]
+    assert unsorted.toarray().tolist() == [[2, 1], [4, 3]]
