@@ -1,5 +1,7 @@
 """A `cirq_google.ProcessorSampler` on a mock processor, which opens no connection."""
 
+import datetime
+import inspect
 import types
 from unittest import mock
 
@@ -44,6 +46,13 @@ class Service:
             self.in_flight -= 1
 
 
+def engine_result(result, job_id):
+    make = cirq_google.EngineResult.from_result
+    if "job_finished_time" in inspect.signature(make).parameters:  # Cirq 1.6
+        return make(result, job_id=job_id, job_finished_time=datetime.datetime.now(datetime.UTC))
+    return make(result, job_id=job_id)
+
+
 def engine_sampler(processor_id="pink", snapshot="monday", fail_at=None, service=None, **options):
     processor = mock.create_autospec(cirq_google.EngineProcessor, instance=True)
     processor.processor_id, processor.project_id = processor_id, "mock"
@@ -53,7 +62,7 @@ def engine_sampler(processor_id="pink", snapshot="monday", fail_at=None, service
         async def results_async():
             number, results = await service.run(program, params, repetitions)
             name = f"{snapshot}-{number + 1}"
-            return [cirq_google.EngineResult.from_result(each, job_id=name) for each in results]
+            return [engine_result(each, name) for each in results]
 
         return types.SimpleNamespace(results_async=results_async)
 

@@ -21,7 +21,8 @@ def embed(count: int, couplers: np.ndarray, relax: bool = False) -> np.ndarray:
         couplers: (couplers, 2) the edges.
         relax: Whether to even out the distances, which a picture needs and a solver does not.
     """
-    graph = sparse.csr_array((np.ones(len(couplers)), tuple(couplers.T)), shape=(count, count))
+    ends = couplers.T.astype(np.int32)  # The shortest paths of SciPy 1.13 take no wider indices.
+    graph = sparse.csr_array((np.ones(len(couplers)), tuple(ends)), shape=(count, count))
     part = csgraph.connected_components(graph, directed=False)[1]
     parts = np.split(np.argsort(part, kind="stable"), np.cumsum(np.bincount(part))[:-1])
     parts.sort(key=len, reverse=True)

@@ -6,9 +6,11 @@ import collections
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import cirq
 import numpy as np
+from cirq.protocols.json_serialization import ObjectHook
 
 from aces_cirq._data.provenance import Source
 from aces_cirq._data.shots import Shots
@@ -55,16 +57,25 @@ def read_results(store: RunDirectory, file: Path) -> Iterator[tuple[Job, list[Sh
         ) from None
 
 
+class _AnyVersion(ObjectHook):
+    """Builds objects as `cirq.read_json` does, whichever version of Cirq wrote them."""
+
+    def __call__(self, fields: dict[str, Any]) -> Any:
+        if fields.get("cirq_type") == "cirq.google.EngineResult":
+            fields.setdefault("job_finished_time", None)  # Cirq 1.6 needs it, and 1.7 writes none.
+        return super().__call__(fields)
+
+
 def _read_json(file: Path) -> object:
     try:
         text = read_text(file, MAX_FILE_BYTES)
     except DataError as error:
         raise results.BadResults(str(error).removesuffix(".")) from None
     try:
-        import cirq_google  # noqa: F401 - It teaches read_json the results of Google's samplers.
+        import cirq_google  # noqa: F401 - It teaches Cirq the results of Google's samplers.
 
         with np.errstate(all="raise"):
-            return cirq.read_json(json_text=text)
+            return json.loads(text, object_hook=_AnyVersion(cirq.DEFAULT_RESOLVERS))
     except json.JSONDecodeError as error:
         raise results.BadResults(f"the file is cut short or is not JSON ({error})") from None
     except MemoryError:

@@ -32,7 +32,12 @@ DAMAGE = (
 def to_bytes(arrays: Mapping[str, np.ndarray], compress: bool = True) -> bytes:
     """Returns the content of an archive."""
     buffer = io.BytesIO()
-    (np.savez_compressed if compress else np.savez)(buffer, allow_pickle=False, **arrays)
+    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+    # This is what `np.savez` writes, but before NumPy 2.2 that cannot be told to refuse pickles.
+    with zipfile.ZipFile(buffer, "w", method) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array, allow_pickle=False)
     return buffer.getvalue()
 
 

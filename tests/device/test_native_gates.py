@@ -103,7 +103,7 @@ def test_gates_survive_files_and_subsets(keys, names):
         ({"composites": {"CZ": ["SQRT_ISWP"]}}, "Did you mean 'SQRT_ISWAP'"),
         ({"composites": {"CZ": ["CZ"] * 101}}, "over the limit"),
         ({"cirq_gates": {"CZ": cirq.CNOT}}, "cirq_gates: .* is not CZ, but CX"),
-        ({"cirq_gates": {"CZ": cirq_google.InternalGate("X")}}, "CZ is a 1-qubit gate"),
+        ({"cirq_gates": {"CZ": cirq_google.InternalGate("X", "lab")}}, "CZ is a 1-qubit gate"),
         ({"cirq_gates": {"CX": OPAQUE}}, "CX is not in two_qubit_gates"),
         ({"cirq_gates": {"CZ": "cirq.CZ"}}, "not Cirq's JSON"),
         ({"cirq_gates": {"CZ": cirq.to_json(A)}}, "no unitary gate"),

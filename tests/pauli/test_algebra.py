@@ -38,7 +38,8 @@ def test_projection_is_the_nearest_point_with_the_total():
     for row, total, found in zip(values, totals, algebra.project(values, totals), strict=True):
         heavy = 1e5
         matrix, target = np.vstack([np.eye(6), np.full(6, heavy)]), np.append(row, heavy * total)
-        np.testing.assert_allclose(found, scipy.optimize.nnls(matrix, target)[0], atol=1e-6)
+        nearest = scipy.optimize.lsq_linear(matrix, target, (0, np.inf), method="bvls").x
+        np.testing.assert_allclose(found, nearest, atol=1e-6)
 
 
 def test_products_and_their_hashes_agree_with_stim():

@@ -1,4 +1,5 @@
 import contextlib
+import json
 import shutil
 import textwrap
 
@@ -176,3 +177,11 @@ def test_a_written_sweep_reaches_engine_as_the_one_that_collect_sends(pair_desig
     aces.collect(pair_design, online := device(pair_design), **OPTIONS)
     for (_, written, _), (_, sent, _) in zip(done[1].calls, online.calls, strict=True):
         assert v2.sweep_to_proto(written) == v2.sweep_to_proto(sent)
+
+
+@pytest.mark.parametrize("extra", [{}, {"job_finished_time": 0}], ids=["Cirq 1.7", "Cirq 1.6"])
+def test_engines_results_load_whichever_cirq_wrote_them(copy, expected, extra):
+    file = copy / "results" / "job0000.json"
+    fields = {"cirq_type": "cirq.google.EngineResult", "job_id": "7"} | extra
+    file.write_text(json.dumps([result | fields for result in json.loads(file.read_text())]))
+    assert aces.load_run(copy).estimates.eigenvalue.equals(expected.eigenvalue)

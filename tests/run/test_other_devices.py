@@ -71,7 +71,8 @@ class IonQService:
 
     def create_job(self, circuit, repetitions, target):
         program = cirq_ionq.Serializer().serialize_single_circuit(circuit)
-        self.gates |= {each["gate"] for each in program.input["circuit"]}
+        body = program.body if hasattr(program, "body") else program.input  # Cirq 1.7 renamed it.
+        self.gates |= {each["gate"] for each in body["circuit"]}
         ((key, bits),) = (
             cirq.Simulator(seed=0).run(circuit, repetitions=repetitions).records.items()
         )
