@@ -78,7 +78,7 @@ class IonQService:
         )
         outcomes, counts = np.unique(bits[:, 0] @ [2, 1], return_counts=True)
         counted = dict(zip(outcomes.tolist(), counts.tolist(), strict=True))
-        self.results = lambda: cirq_ionq.QPUResult(counted, 2, {key: [0, 1]})
+        self.results = lambda: [cirq_ionq.QPUResult(counted, 2, {key: [0, 1]})]
         return type("Job", (), {"results": staticmethod(self.results)})
 
 
