@@ -67,6 +67,7 @@ def engine_sampler(processor_id="pink", snapshot="monday", fail_at=None, service
         return types.SimpleNamespace(results_async=results_async)
 
     processor.run_sweep_async = run_sweep_async
+    options.setdefault("max_concurrent_jobs", 100)  # The default of Cirq 1.7; that of 1.6 is 10.
     return cirq_google.ProcessorSampler(
         processor=processor, snapshot_id=snapshot, device_config_name="default", **options
     )
