@@ -14,6 +14,9 @@ from aces_cirq._util.errors import DataError
 
 MOST_BARS = 20
 
+# A cause is noise if its error bar is over this share of the total, unless it is clear of zero.
+_VAGUE, _CLEAR = 0.2, 3
+
 _COLOURS = (canvas.BLUE, canvas.RED, canvas.ORANGE, canvas.PALE)
 
 
@@ -23,12 +26,22 @@ def size(bars: int) -> tuple[float, float]:
 
 
 def worst_with_causes(result: ResultData, gate: str) -> pd.DataFrame:
-    """Returns the worst gate on each qubit or pair that has causes, with a column for each."""
+    """Returns the worst gate on each qubit or pair that has causes, with a column for each.
+
+    A bar shows no uncertainty, so a cause that is mostly noise is left in `other`.
+    """
     causes = quantities.of_gate(result, result.causes, gate)
     rates = causes.pivot(index=GATE, columns="cause", values="rate")
     rates = rates.reindex(columns=list(breakdown.CAUSES))
     rates = rates.dropna(how="all", subset=list(breakdown.CAUSES[:-1]))
     table = result.gates.merge(rates.reset_index(), on=GATE).dropna(subset="error_rate")
+    errors = causes.pivot(index=GATE, columns="cause", values="std_error")
+    errors = errors.reindex(pd.MultiIndex.from_frame(table[GATE]), columns=rates.columns)
+    for cause in breakdown.CAUSES[:-1]:
+        error = errors[cause].to_numpy()
+        vague = (error > _VAGUE * table.error_rate) & (table[cause] < _CLEAR * error)
+        table["other"] += table[cause].where(vague, 0)
+        table[cause] = table[cause].mask(vague)
     return table.sort_values("error_rate", ascending=False).drop_duplicates("qubits")
 
 
@@ -61,6 +74,6 @@ def bars(result: ResultData, gate: str | None, ax: Axes | None) -> Axes:
         result,
         f"Causes of {'one-qubit gate' if gate == ONE_QUBIT else gate} error",
         f"the {len(shown)} worst of {len(every):,}" * (len(every) > len(shown)),
-        f"not measured, and so in other: {', '.join(missing)}" * bool(missing),
+        f"not resolved, and so in other: {', '.join(missing)}" * bool(missing),
     )
     return ax

@@ -210,6 +210,16 @@ def test_bars_lie_end_to_end_with_the_worst_gate_on_top():
     assert list(worst) == list(USUAL)
 
 
+def test_a_cause_that_is_mostly_noise_gets_no_bar_of_its_own():
+    noisy = {(B, "relaxation"): (-0.004, 0.003), (B, "other"): (0.012, 0.003)}
+    ax = diagnosed(noisy).plot_causes(ax=new_axes())
+    widths = {bars.get_label(): bars[0].get_width() for bars in ax.containers[: len(USUAL)]}
+    assert widths == pytest.approx(
+        {"coherent": 0.02, "leakage": 0.02, "relaxation": 0, "other": 0.8}
+    )
+    assert "so in other: relaxation" in words(ax)
+
+
 def test_the_report_shows_the_diagnosis_with_its_blanks_and_its_assumption():
     result = diagnosed({(B, "leakage"): 0.006}, usual=USUAL | {"relaxation": np.nan})
     source = page.render(result)
