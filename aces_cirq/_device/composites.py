@@ -15,6 +15,9 @@ from aces_cirq._device.cirq_gates import FSIM_ANGLES, GivenGate
 
 REVERSED, BESIDE, NO_GATE = "REVERSED ", "*", "IDLE"
 
+# The built-in layouts have no other gates in their composites, and so list without loading Stim.
+_WITHOUT_STIM = FSIM_ANGLES | {"ISWAP": (-np.pi / 2, 0.0)}
+
 Placed = tuple[str, tuple[int, ...]]
 """A gate's name, and its qubits: 0 for the composite's first, and 1 for its second."""
 
@@ -38,15 +41,15 @@ def part_of(gates: Sequence[Placed]) -> str:
 
 def unitary_named(name: str) -> np.ndarray | None:
     """Returns the matrix of a gate whose name says what it does, and otherwise None."""
+    if name in _WITHOUT_STIM:
+        theta, phi = _WITHOUT_STIM[name]
+        matrix = np.diag([1, np.cos(theta), np.cos(theta), np.exp(-1j * phi)])
+        matrix[1, 2] = matrix[2, 1] = -1j * np.sin(theta)
+        return matrix
     import stim
 
     from aces_cirq._device import two_qubit_gates
 
-    if name in FSIM_ANGLES:
-        theta, phi = FSIM_ANGLES[name]
-        matrix = np.diag([1, np.cos(theta), np.cos(theta), np.exp(-1j * phi)])
-        matrix[1, 2] = matrix[2, 1] = -1j * np.sin(theta)
-        return matrix
     if (tableau := two_qubit_gates.tableau_named(name)) is None:
         data = stim.gate_data().get(name)
         if not (data and data.is_unitary and data.is_single_qubit_gate):

@@ -14,6 +14,7 @@ from aces_cirq._device import composites
 from aces_cirq._device.cirq_gates import FSIM_ANGLES, GivenGate, is_usual
 from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._device.layout_labels import as_list, brief
+from aces_cirq._device.unitaries import same_unitary
 from aces_cirq._util.errors import LayoutError, did_you_mean
 from aces_cirq._util.limits import MAX_TWO_QUBIT_GATES
 
@@ -156,13 +157,12 @@ class NativeGates:
 
     def _name_for(self, given: GivenGate) -> str:
         """Returns a name for a Cirq gate that is a composite's part."""
-        from aces_cirq._device import two_qubit_gates
 
         for name, known in self.given.items():
             if known == given:
                 return name
         for name in [*FSIM_ANGLES, *FORMAT_1_GATES] if given.unitary is not None else []:
-            alike = two_qubit_gates.same_unitary(given.unitary, composites.unitary_named(name))  # type: ignore[arg-type]
+            alike = same_unitary(given.unitary, composites.unitary_named(name))  # type: ignore[arg-type]
             if alike and name not in self.given and is_usual(given.gate, name):  # type: ignore[arg-type]
                 return name
         name = next(f"PART_{k}" for k in itertools.count(1) if f"PART_{k}" not in self.given)
@@ -235,10 +235,10 @@ def _name_of_action(subject: str, unitary: np.ndarray | None) -> str:
 
 
 def _check_action(subject: str, unitary: np.ndarray, name: str) -> None:
+    if same_unitary(unitary, composites.unitary_named(name)):  # type: ignore[arg-type]
+        return
     from aces_cirq._device import two_qubit_gates
 
-    if two_qubit_gates.same_unitary(unitary, composites.unitary_named(name)):  # type: ignore[arg-type]
-        return
     if len(unitary) == 4 and (tableau := two_qubit_gates.clifford_of(unitary)) is not None:
         actual = two_qubit_gates.exact_name(tableau)
         raise LayoutError(f"{subject} is not {name}, but {actual}. Use that name, or correct it.")

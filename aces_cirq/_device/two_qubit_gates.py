@@ -14,6 +14,8 @@ import re
 import numpy as np
 import stim
 
+from aces_cirq._device.unitaries import TOLERANCE, same_unitary
+
 _BEYOND_STIM = {
     "ECR": ("-YX", "-ZI", "+IX", "+ZY"),
     "ECR_REVERSED": ("+XI", "+YZ", "-XY", "-IZ"),
@@ -23,7 +25,6 @@ _BEYOND_STIM = {
 
 _SPELT_OUT = re.compile(r"CLIFFORD\(([+-][IXYZ]{2}(?:,[+-][IXYZ]{2}){3})\)")
 _THEN_PAULIS = re.compile(r"(\w+)_THEN_([IXYZ]{2})")
-_TOLERANCE = 1e-5
 
 
 def _from_images(images: tuple[str, ...] | list[str]) -> stim.Tableau:
@@ -88,16 +89,8 @@ def unitary_of(tableau: stim.Tableau) -> np.ndarray:
     """Returns a Clifford's matrix in Cirq's order of qubits, and in double precision."""
     rough = tableau.to_unitary_matrix(endian="big").astype(complex)
     # Its entries that are not zero have one size, and their phases are powers of i.
-    scale = np.sqrt(np.count_nonzero(abs(rough[:, 0]) > _TOLERANCE))
+    scale = np.sqrt(np.count_nonzero(abs(rough[:, 0]) > TOLERANCE))
     return np.round(rough * scale) / scale + 0
-
-
-def same_unitary(first: np.ndarray, second: np.ndarray) -> bool:
-    """Returns whether two unitaries are equal up to a phase."""
-    if first.shape != second.shape:
-        return False
-    phase = np.exp(1j * np.angle(np.vdot(first, second)))
-    return np.allclose(phase * first, second, atol=_TOLERANCE, rtol=0)
 
 
 def clifford_of(unitary: np.ndarray) -> stim.Tableau | None:

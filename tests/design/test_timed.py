@@ -1,6 +1,7 @@
 """Designs for a wall time: the cost is counted in the sampler, and the truth is the device's."""
 
 import re
+import warnings
 
 import cirq
 import devices
@@ -31,11 +32,14 @@ def timed(layout, time_s, model=None, **options):
     return aces.optimize_design(design, noise, time_s=time_s, **options), noise
 
 
+@pytest.mark.slow
 def test_five_minutes_find_every_cz_of_a_coherent_leaky_chip():
-    tables = []
-    for seed in range(3):
+    tables, alarms = [], 0
+    for seed in range(8):  # One large angle can put a single CZ 8% off.
         device = transmons.willow_like(chip=seed, seed=seed)
-        result = aces.characterize(device, SQUARE, time_s=300, seed=seed)
+        with warnings.catch_warnings(action="ignore", category=aces.AcesWarning):
+            result = aces.characterize(device, SQUARE, time_s=300, seed=seed)
+        alarms += bool(result.diagnostics.messages)
         assert 295 < spent(device, aces.Timing()) <= 300
         assert np.isfinite(result.gates[["error_rate", "std_error"]]).all(axis=None)
         tables.append(transmons.gates_with_truth(result, device))
@@ -43,6 +47,7 @@ def test_five_minutes_find_every_cz_of_a_coherent_leaky_chip():
     cz = table.query("gate == 'CZ'")
     assert truth.rms(cz.error_rate / cz.true - 1) < 0.03
     assert 0.6 < truth.rms(table.z) < 1.3
+    assert alarms <= 1  # benchmarks/error_bars.py finds one in a hundred, which is among these.
 
 
 def test_a_chip_ten_times_worse_than_assumed_still_gets_honest_numbers():

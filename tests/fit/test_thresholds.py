@@ -254,12 +254,15 @@ def very_deep_circuits_of_good_gates_count():
 
 
 def few_deep_twirls_give_honest_error_bars_and_no_alarm():
-    z = []
+    tables = []
     for run in few_deep_twirls():
         assert (result := fitted(run)).diagnostics.model_fits
-        z += list(transmons.gates_with_truth(result, run[1]).query("gate == 'CZ'").z)
+        tables.append(transmons.gates_with_truth(result, run[1]).query("gate == 'CZ'"))
+    cz = pd.concat(tables)
     # A mean of 24 squared angles is skewed, and that alone takes about 0.3 off the mean z.
-    assert np.mean(z) > -0.7 and 0.75 < np.std(z) < 1.25
+    assert cz.z.mean() > -0.7 and 0.75 < cz.z.std() < truth.rms(cz.z) < 1.15
+    # Weights that follow the luck of the twirls make these rates miss by an eighth more.
+    assert truth.rms(cz.error_rate / cz.true - 1) < 0.062
 
 
 def scatter_of_shallow_circuits_alone_is_no_misfit():

@@ -11,7 +11,8 @@ import stimcirq
 from aces_cirq._device import composites
 from aces_cirq._device.cirq_gates import usual_gate
 from aces_cirq._device.device import Device
-from aces_cirq._device.two_qubit_gates import clifford_of, same_unitary, unitary_of
+from aces_cirq._device.two_qubit_gates import clifford_of, unitary_of
+from aces_cirq._device.unitaries import same_unitary
 from aces_cirq._experiment.reading.steps import Refused
 
 

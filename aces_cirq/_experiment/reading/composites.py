@@ -12,7 +12,7 @@ import numpy as np
 from aces_cirq._device import composites
 from aces_cirq._device.cirq_gates import usual_gate
 from aces_cirq._device.device import Device
-from aces_cirq._device.two_qubit_gates import same_unitary
+from aces_cirq._device.unitaries import same_unitary
 from aces_cirq._experiment.reading.cliffords import declared
 from aces_cirq._experiment.reading.subcircuits import is_noiseless
 
