@@ -9,8 +9,10 @@ demo: $(VENV)/.installed
 	$(BIN)/aces-cirq simulate willow_105 --coherent --shots 10000000 --out results
 
 # Two workers with a BLAS thread each: more threads than cores make small solves far slower.
+# Many tests start a new process, which must not compile the package again.
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 test-quick:
 	$(MAKE) test ARGS="@tests/quick.txt $(ARGS)"

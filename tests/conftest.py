@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -16,3 +17,9 @@ def reference_dir():
     if not Path(value).is_dir():
         pytest.fail(f"ACES_REFERENCE_DIR={value} is not a directory")
     return Path(value).resolve()
+
+
+def pytest_collection_finish():
+    """Keeps the collector from going through Cirq, SymPy and the cached data again and again."""
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 20)
