@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from aces_cirq._fit.damping import Damping
+from aces_cirq._fit.significance import STUDENT
 from aces_cirq._fit.solution import Solution
 from aces_cirq._linalg.least_squares import scale_rows
 from aces_cirq._util.arrays import rms
@@ -121,4 +122,4 @@ def _variance_seen(pulls: np.ndarray) -> np.ndarray:
     """Returns each row's sum of squares, widened to Student's t where a few terms make it up."""
     total = (pulls**2).sum(axis=1)
     per_freedom = (pulls**4).sum(axis=1) / np.maximum(3 * total**2, 1e-300)
-    return total * (1 + (1.96**2 + 1) / 2 * per_freedom)
+    return total * (1 + STUDENT * per_freedom)

@@ -13,13 +13,12 @@ from scipy import sparse
 from aces_cirq._data.matching import Estimates
 from aces_cirq._fit import thresholds
 from aces_cirq._fit.problem import Problem
+from aces_cirq._fit.significance import STUDENT
 from aces_cirq._model.scatter import scatter_covariance
 
 _ROUNDING, _TINY = 1e-6, 1e-300
-_STUDENT = (1.96**2 + 1) / 2  # A 95% interval's square grows by this over the degrees of freedom.
-_MEAN_CUT_OFF = (
-    -0.58
-)  # Of chi-squared / 2 - 1, with two degrees of freedom, where that is negative.
+# The mean of chi-squared / 2 - 1, with two degrees of freedom, where that is negative.
+_MEAN_CUT_OFF = -0.58
 
 
 def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
@@ -44,7 +43,7 @@ def variance(problem: Problem, decay: np.ndarray) -> np.ndarray:
     # Few twirls measure the scatter roughly, so it is widened as for Student's t (Welch, 1947).
     per_freedom = _per_freedom(pool, data.readings.setting, weight * shape, say)
     per_freedom *= 1 + thresholds.SCATTER_KURTOSIS / 2 * pooled / (pooled + shot_noise)
-    return pooled * (1 + _STUDENT * per_freedom * pooled / (pooled + shot_noise))
+    return pooled * (1 + STUDENT * per_freedom * pooled / (pooled + shot_noise))
 
 
 def _excess(data: Estimates) -> np.ndarray:

@@ -6,6 +6,9 @@ import numpy as np
 
 from aces_cirq._fit import thresholds
 
+STUDENT = (1.96**2 + 1) / 2
+"""With a measured variance, a 95% interval's square grows by this over the degrees of freedom."""
+
 
 def discoveries(p_values: np.ndarray) -> np.ndarray:
     """Returns which tests are significant, by Benjamini and Hochberg's rule. NaN is no test."""

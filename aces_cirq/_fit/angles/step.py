@@ -13,6 +13,7 @@ from scipy import linalg
 from aces_cirq._fit import thresholds
 from aces_cirq._fit.angles.prediction import Prediction
 from aces_cirq._fit.angles.trials import Trials
+from aces_cirq._fit.significance import STUDENT
 
 _TINY = 1e-300
 
@@ -103,7 +104,7 @@ class Step:
 
         # What exceeds shot noise was measured, and is widened as in Student's t.
         per_freedom = share**2 / telling + (1 - share) ** 2 / self._freedom[:, None]
-        variance += (variance - from_shots) * (1.96**2 + 1) / 2 * per_freedom
+        variance += (variance - from_shots) * STUDENT * per_freedom
         covariance = self._inverse[:, :angles, :angles]
         scale = np.sqrt(1 + (variance - from_data) / np.einsum("saa->sa", covariance))
         return covariance * scale[:, :, None] * scale[:, None, :]
