@@ -35,7 +35,7 @@ class AsRun:
         self._as_run = [
             moments_as_run(moment, circuits.twirl, device) for moment in circuits.moments
         ]
-        self._prepare = np.array([*map(device.operations.number, _PREPARE)])
+        self._prepare = np.array([*map(device.operations.number, _PREPARE)], np.uint8)
         self._measure = np.array([*map(device.operations.number, _MEASURE)])
 
     def moments(self, setting: int) -> list[Moment]:
@@ -43,10 +43,15 @@ class AsRun:
         settings, device = self.experiment.settings, self.experiment.device
         sequence = self.experiment.circuits.sequences[settings.circuit[setting]]
         return [
-            Moment.of(device, self._prepare[settings.prepare[setting]]),
+            Moment.of(device, self.preparations[setting]),
             *(moment for index in sequence for moment in self._as_run[index]),
             Moment.of(device, self._measure[settings.measure[setting]]),
         ]
+
+    @functools.cached_property
+    def preparations(self) -> np.ndarray:
+        """The (settings, qubits) gates of the first rotation."""
+        return self._prepare[self.experiment.settings.prepare]
 
     @functools.cached_property
     def num_carriers(self) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._device.operations import SECOND
-from aces_cirq._experiment.circuits import Circuits
+from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
 from aces_cirq._experiment.flows import Flows
 from aces_cirq._experiment.settings import Readings, Settings, find_readings, pack
 from aces_cirq._pauli import batch
@@ -39,6 +39,25 @@ class Experiment:
     def readings(self) -> Readings:
         """Each flow in each setting that yields it."""
         return find_readings(self.flows, self.settings)
+
+    @functools.cached_property
+    def is_for_angles(self) -> np.ndarray:
+        """Whether each setting measures angles. Only those are twirled and have no flows."""
+        flowless = ~np.isin(self.settings.circuit, self.flows.circuit)
+        return flowless & (self.circuits.twirl != UNTWIRLED)
+
+    def select(self, kept: np.ndarray) -> Experiment:
+        """Returns the numbered settings, with just their circuits and flows, and equal shares."""
+        settings, flows = self.settings, self.flows
+        used, circuit = np.unique(settings.circuit[kept], return_inverse=True)
+        sequences = tuple(self.circuits.sequences[k] for k in used)
+        circuits = dataclasses.replace(self.circuits, sequences=sequences)
+        read = np.unique(self.readings.flow[np.isin(self.readings.setting, kept)])
+        renumbered = np.searchsorted(used, flows.circuit[read])
+        flows = Flows.from_outputs(circuits, renumbered, flows.outputs[read], flows.records[read])
+        fraction = np.full(len(kept), 1 / len(kept))
+        chosen = Settings(circuit, settings.prepare[kept], settings.measure[kept], fraction)
+        return Experiment(circuits, flows, chosen)
 
     def with_fractions(self, fraction: np.ndarray) -> Experiment:
         """Returns the experiment with other shares of the shots."""

@@ -18,6 +18,9 @@ from aces_cirq._util.errors import DesignError, warn, whole_number
 from aces_cirq._util.limits import MAX_SHOTS
 
 DEFAULT_TWIRLS = 32
+# The fit of angles explains the scatter between twirls, and need not average it. With this many it
+# is as precise as with 32, for half the circuits.
+_ANGLE_TWIRLS = 16
 
 # The limits of cirq_google.engine.engine_validator.
 MAX_JOB_BYTES = 10_000_000
@@ -70,9 +73,10 @@ class Workload:
 
     @classmethod
     def of_budget(cls, as_run: AsRun, shots: int | None, twirls: int | None) -> Workload:
-        """Splits at most `shots` among the settings, which all get `twirls` twirls.
+        """Splits at most `shots` among the settings, with `twirls` twirls each.
 
-        A timed design has its own budget, and its own twirls, for an argument that is None.
+        Those that measure angles get half as many, down to `_ANGLE_TWIRLS`. A timed design has its
+        own budget, and its own twirls, for an argument that is None.
         """
         settings = as_run.experiment.settings
         shots = checked_budget(settings, shots, twirls)
@@ -81,7 +85,9 @@ class Workload:
             return cls.cut(as_run, settings.twirls, scaled.astype(np.int64))
         twirls = twirls or DEFAULT_TWIRLS
         repetitions = settings.allot(shots // twirls, math.ceil(LEAST_SHOTS / twirls))
-        return cls.cut(as_run, np.full(len(settings), twirls), repetitions)
+        for_angles = max(min(twirls, _ANGLE_TWIRLS), twirls // 8 * 4)
+        each = np.where(as_run.experiment.is_for_angles, for_angles, twirls)
+        return cls.cut(as_run, each, repetitions * twirls // each)
 
     @classmethod
     def cut(cls, as_run: AsRun, twirls: np.ndarray, repetitions: np.ndarray) -> Workload:

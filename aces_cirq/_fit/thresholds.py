@@ -143,7 +143,8 @@ POOLED_TRIALS = 4.0
 Alone it misses what scatters only them, such as a neighbour's ZZ."""
 
 SETTLED_SIGNAL = 0.1
-"""To save time, the steps end once one moves the parities by under this share of their size."""
+"""To save time, the steps end once one moves the parities by under this share of their size.
+On willow_105 that leaves 0.07 standard errors rms to go."""
 
 MOST_SCATTER = 0.1
 """If a gate's parities scatter about their prediction by more than this, larger angles are tried.

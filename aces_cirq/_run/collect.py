@@ -48,7 +48,8 @@ def collect(
         shots: The budget over all settings. Fewer than `twirls` of them are left unused. A timed
             design has its own.
         twirls: The random circuits for each setting: a multiple of 4, and best a power of two.
-            By default 32, or those of a timed design.
+            By default 32, or those of a timed design. From 32 up, the settings that measure angles
+            take half, and below that at most 16.
         seed: Fixes the twirls and the order: a whole number, or a NumPy generator to draw one from.
             By default it is random. Unless it is a number, it gives way to that of the run in
             `run_dir`.

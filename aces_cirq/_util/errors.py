@@ -128,9 +128,17 @@ def whole_number(name: str, value: object, least: int = 0) -> int:
 def check_type(name: str, value: object, kind: type, remedy: str) -> None:
     """Raises a `DesignError` unless `value` is a `kind`."""
     if not isinstance(value, kind):
-        raise DesignError(
-            f"{name} must be a {kind.__name__}, not a {type(value).__name__}. {remedy}"
-        )
+        raise DesignError(f"{name} must be {_one(kind)}, not {type_of(value)}. {remedy}")
+
+
+def type_of(value: object) -> str:
+    """Returns such words as "a list", "an int" or "None"."""
+    return "None" if value is None else _one(type(value))
+
+
+def _one(kind: type) -> str:
+    has_vowel = kind.__name__.startswith((*"AEIOaeio", "ndarray"))
+    return f"{'an' if has_vowel else 'a'} {kind.__name__}"
 
 
 def check_format(file: object, version: object, newest: int) -> None:

@@ -1,6 +1,7 @@
 """What `Model(coherent=True)` adds to a design."""
 
 import cirq
+import devices
 import pandas as pd
 import pytest
 import truth
@@ -30,6 +31,16 @@ def test_they_leave_the_pauli_equations_as_they_are(context, twirl):
     assert (coherent.matrix != plain.matrix).nnz == 0
     added = coherent.settings[len(plain.settings) :]
     assert added.depth.max() <= 13 and added.shot_fraction.sum() == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(("twirls", "theirs"), [(8, 8), (24, 16), (None, 16), (100, 48)])
+def test_they_load_fewer_circuits_for_the_same_share_of_the_shots(twirls, theirs):
+    plain, coherent = both("line_2", circuit=cirq.Circuit(cirq.CZ(A, B)), max_depth=12)
+    device = devices.Device([A, B])
+    aces.collect(coherent, device, shots=400_000, twirls=twirls, seed=0)
+    added = len(coherent.settings) - len(plain.settings)
+    assert device.circuits == (twirls or 32) * len(plain.settings) + theirs * added
+    assert 0.995 * 400_000 < device.shots <= 400_000
 
 
 def test_an_optimised_design_keeps_them():

@@ -259,7 +259,7 @@ def test_over_rotation_is_about_the_axis_of_the_pulse_that_is_sent():
     ours = rotations.pulse_matrices(table, np.array([0.1 * np.pi, 0, 0, 0, 0]))
     for matrix, (x, z, axis) in zip(ours, exponents(), strict=True):
         sent = cirq.PhasedXZGate(x_exponent=1.1 * x, z_exponent=z, axis_phase_exponent=axis)
-        np.testing.assert_allclose(matrix, devices.gate_matrix(sent), atol=1e-12)
+        np.testing.assert_allclose(matrix, devices.gate_matrix(sent)[1:, 1:], atol=1e-12)
 
 
 @dataclasses.dataclass

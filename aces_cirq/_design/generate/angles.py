@@ -2,7 +2,7 @@
 
 A small rotation moves a parity whose ideal value is zero in proportion to its angle, with a sign
 that each twirl fixes. So each circuit repeats one layer, and is measured mostly in bases where the
-ideal outcome is random. These circuits have no flows, which is how they are told from the others.
+ideal outcome is random. These circuits have no flows.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import dataclasses
 import numpy as np
 
 from aces_cirq._device.operations import IDENTITY, SECOND
-from aces_cirq._experiment.circuits import UNTWIRLED, Circuits
+from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.moments import Moment, stages_of
 from aces_cirq._experiment.settings import Settings, qubit_colours
@@ -43,15 +43,9 @@ _PULSES = "XY>YX YX>XY ZY>YZ YZ>ZY ZX>XZ XZ>ZX XZ>XZ ZY>ZY"
 _AMONG_STILL_NEIGHBOURS = "X>Y Y>X X>Y Y>X"
 
 
-def angle_settings(experiment: Experiment) -> np.ndarray:
-    """Returns whether each setting is one of those that measure angles."""
-    flowless = ~np.isin(experiment.settings.circuit, experiment.flows.circuit)
-    return flowless & (experiment.circuits.twirl != UNTWIRLED)
-
-
 def without_angle_settings(experiment: Experiment) -> Experiment:
     """Undoes `with_angle_settings`. What is left has all the shots, and no budget of its own."""
-    settings, kept = experiment.settings, ~angle_settings(experiment)
+    settings, kept = experiment.settings, ~experiment.is_for_angles
     if kept.all():
         return experiment
     sequences = experiment.circuits.sequences[: settings.circuit[kept].max() + 1]

@@ -13,7 +13,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aces_cirq._design.generate.angles import angle_settings
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._experiment.timing import Timing, wall_time_s
@@ -122,7 +121,7 @@ def least_twirls(experiment: Experiment) -> np.ndarray:
     plain = np.array([(moment.carriers | moment.waiting).all() for moment in circuits.moments])
     quiet = np.array([len(each) <= 1 and plain[each].all() for each in circuits.sequences])
     least = np.where(circuits.has_windows, np.where(circuits.depths > 1, 8, 4), 4 - 2 * quiet)
-    return np.where(angle_settings(experiment), 2, least[experiment.settings.circuit])
+    return np.where(experiment.is_for_angles, 2, least[experiment.settings.circuit])
 
 
 class Bill:

@@ -143,6 +143,9 @@ class Proposer:
         circuits, model = equations.circuits, equations.model
         self._moments, self._twirl = circuits.moments, circuits.twirl
         self._max_depth, self._rng = max_depth, rng
+        self.for_equations = functools.partial(
+            Proposer, max_depth=max_depth, rng=rng, spreading=spreading
+        )
         self._inputs = Inputs(equations.device, model)
         self._plain = Inputs(equations.device, changed(model, groups=(), crosstalk=False))
         self._number = {moment.key: k for k, moment in enumerate(self._moments)}

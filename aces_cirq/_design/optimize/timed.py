@@ -18,14 +18,12 @@ from scipy import sparse
 from aces_cirq._design.generate.angles import with_angle_settings
 from aces_cirq._design.merit import Expected
 from aces_cirq._design.optimize.budget import Bill, Costs, least_twirls, shot_seconds
-from aces_cirq._design.optimize.candidates import Candidate, Proposer, assemble, count_settings
+from aces_cirq._design.optimize.candidates import Candidate, assemble, count_settings
 from aces_cirq._design.optimize.information import Information
 from aces_cirq._design.optimize.objective import Objective
+from aces_cirq._design.optimize.start import Start
 from aces_cirq._experiment.as_run import AsRun
-from aces_cirq._experiment.circuits import Circuits
 from aces_cirq._experiment.experiment import Experiment
-from aces_cirq._experiment.flows import Flows
-from aces_cirq._experiment.settings import Settings
 from aces_cirq._experiment.timing import Timing, constants_text, time_text
 from aces_cirq._linalg.cholesky import single_threaded
 from aces_cirq._linalg.least_squares import scale_rows
@@ -61,13 +59,12 @@ class Limits:
     duration_ns: float
 
 
-def at_several_depths(
-    circuits: Circuits, given: list[Candidate], proposer: Proposer, max_depth: int
-) -> list[Candidate]:
-    """Returns some circuits' single moments and repeated blocks at several depths, and the rest."""
+def _at_several_depths(start: Start, max_depth: int) -> Start:
+    """Offers each single moment and repeated block at several depths, and the rest as it is."""
+    circuits, proposer = start.equations.circuits, start.proposer
     two_qubit_depth = min(max(int(circuits.depths.max()), _TWO_QUBIT_DEPTH), max_depth)
     found: dict[tuple[int, ...], Candidate] = {}
-    for each in given:
+    for each in start.core + start.others:
         varied = []
         if each.word.count > 1 or len(each.sequence) == 1:
             block = proposer.without_rest(each.word.block)
@@ -76,7 +73,7 @@ def at_several_depths(
             depths = [deepest >> k for k in range((deepest // _SHALLOWEST).bit_length())]
             varied = [*filter(None, (proposer.repeated(block, depth) for depth in depths))]
         found |= {new.sequence: new for new in varied or [each]}
-    return list(found.values())
+    return start.with_others(list(found.values()))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -136,23 +133,20 @@ class _Choice:
 
 @single_threaded
 def timed_design(
-    objective: Objective,
-    core: list[Candidate],
-    others: list[Candidate],
-    limits: Limits,
-    rng: np.random.Generator,
+    objective: Objective, start: Start, limits: Limits, rng: np.random.Generator
 ) -> Equations:
     """Returns the core with the best settings of other circuits, and a budget for each."""
-    every, timing = assemble(objective.equations, core + others), limits.timing
+    start, timing = _at_several_depths(start, limits.depth), limits.timing
+    every = assemble(objective.equations, start.core + start.others)
 
     def complete(some: _Choice) -> Experiment:
-        found = _only(every.experiment, some.settings)
+        found = every.experiment.select(some.settings)
         return with_angle_settings(found, every.model, limits.depth)
 
     def overruns(some: _Choice) -> bool:
         return Bill(complete(some), timing).least_seconds > limits.time_s
 
-    choice = _start(every, count_settings(core), objective, timing)
+    choice = _first_choice(every, count_settings(start.core), objective, timing)
     short = AsRun(every.experiment).durations_ns <= limits.duration_ns
     choice = choice.select(choice.costs.core | short)
     least_s = Bill(complete(choice.select(choice.costs.core)), timing).least_seconds
@@ -202,7 +196,7 @@ def _with_angles(choice: _Choice, settings: int, time_s: float) -> tuple[np.ndar
     return np.append(choice.twirls, twirls), np.append(choice.shots, shots)
 
 
-def _start(every: Equations, in_core: int, objective: Objective, timing: Timing) -> _Choice:
+def _first_choice(every: Equations, in_core: int, objective: Objective, timing: Timing) -> _Choice:
     """Returns all the settings, each with its least twirls."""
     experiment, expected = every.experiment, Expected(every, objective.noise)
     as_run, readings = AsRun(experiment), experiment.readings
@@ -234,23 +228,3 @@ def _start(every: Equations, in_core: int, objective: Objective, timing: Timing)
     )
     twirls = costs.least_twirls.astype(float)
     return _Choice(np.arange(count), costs, information, twirls, twirls * repetitions)
-
-
-def _only(every: Experiment, kept: np.ndarray) -> Experiment:
-    """Returns the experiment of some settings, with just their circuits and flows."""
-    settings = every.settings
-    used, circuit = np.unique(settings.circuit[kept], return_inverse=True)
-    circuits = dataclasses.replace(
-        every.circuits, sequences=tuple(every.circuits.sequences[k] for k in used)
-    )
-    read = np.unique(every.readings.flow[np.isin(every.readings.setting, kept)])
-    flows = every.flows
-    flows = Flows.from_outputs(
-        circuits,
-        np.searchsorted(used, flows.circuit[read]),
-        flows.outputs[read],
-        flows.records[read],
-    )
-    fraction = np.full(len(kept), 1 / len(kept))
-    chosen = Settings(circuit, settings.prepare[kept], settings.measure[kept], fraction)
-    return Experiment(circuits, flows, chosen)

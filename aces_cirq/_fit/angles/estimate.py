@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aces_cirq._fit import thresholds
-from aces_cirq._fit.angles import found
+from aces_cirq._fit.angles import found, rotations
 from aces_cirq._fit.angles.found import Found
 from aces_cirq._fit.angles.prediction import Prediction
 from aces_cirq._fit.angles.site_model import SiteModel
@@ -56,7 +56,8 @@ class _Fitter:
     """Some sites with their trials, and the known errors of their one-qubit gates."""
 
     def __init__(self, model: SiteModel, trials: Trials, pulses: np.ndarray) -> None:
-        self._model, self._trials, self._pulses = model, trials, pulses
+        self._model, self._trials = model, trials
+        self._pulses = rotations.pulse_matrices(model.table, pulses)
         self._few = trials.first(_FIRST_TWIRLS)
         self._mean, self._precision = model.prior()
 
@@ -83,10 +84,12 @@ class _Fitter:
         """
         angles = self._model.num_angles
         seen = np.zeros((len(self._pulses), angles), bool)
+        perfect = rotations.ideal_pulses(self._model.table)[None, None, :, 1:, 1:]
+        perfect = perfect.repeat(self._model.size, axis=1)
         for trials in (self._few.first(2), self._trials):  # Two twirls show most at once.
             for part in self._parts(trials, np.flatnonzero(~seen.all(axis=1))):
-                own, perfect = trials.of_sites(part), 0 * self._pulses[part]
-                slopes = Prediction(self._model, own, perfect, self.typical(part)).slopes()
+                own = trials.of_sites(part)
+                slopes = Prediction(self._model, own, perfect, self._mean[None]).slopes()
                 rows = np.moveaxis(slopes[:angles], 2, 0).reshape(len(part), angles, -1)
                 normal = np.matmul(rows, rows.swapaxes(1, 2), dtype=float) + _RIDGE * np.eye(angles)
                 seen[part] = np.einsum("saa->sa", np.linalg.inv(normal)) < 0.1 / _RIDGE
@@ -96,12 +99,12 @@ class _Fitter:
         """Returns the best fit near a start."""
         shape = len(sites), self._model.num_angles, self._model.num_angles
         fit = _Fit(start, np.zeros(shape), np.zeros(len(sites)), np.zeros(len(sites)))
-        self._descend(self._few, sites, fit)
-        self._descend(self._trials, sites, fit)
+        self._descend(self._few, sites, fit, 2 * thresholds.SETTLED_SIGNAL)
+        self._descend(self._trials, sites, fit, thresholds.SETTLED_SIGNAL)
         return fit
 
-    def _descend(self, trials: Trials, sites: np.ndarray, fit: _Fit) -> None:
-        """Improves a fit in place, until each site has settled."""
+    def _descend(self, trials: Trials, sites: np.ndarray, fit: _Fit, settled: float) -> None:
+        """Improves a fit in place, until a step has `moved` each site by less than `settled`."""
         angles, unsettled = self._model.num_angles, np.ones(len(sites), bool)
         for _ in range(_MOST_STEPS):
             for part in self._parts(trials, np.flatnonzero(unsettled)):
@@ -110,7 +113,7 @@ class _Fitter:
                 step = Step(prediction, own, self._mean - values, self._precision)
                 largest = np.abs(step.change[:, :angles]).max(axis=1, keepdims=True)
                 fit.values[part] += step.change / np.maximum(largest / _LARGEST_STEP, 1)
-                unsettled[part] = step.moved > thresholds.SETTLED_SIGNAL
+                unsettled[part] = step.moved > settled
                 if trials is self._trials:
                     fit.covariance[part] = step.covariance(angles)
                     fit.scatter[part], fit.signal[part] = step.clear_scatter, step.signal

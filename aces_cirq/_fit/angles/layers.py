@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aces_cirq._data.twirl_means import TwirlMeans
-from aces_cirq._design.generate.angles import angle_settings, idle_qubits
+from aces_cirq._design.generate.angles import idle_qubits
 from aces_cirq._device.operations import Operation
 from aces_cirq._experiment.as_run import AsRun
 from aces_cirq._experiment.moments import Moment
@@ -65,7 +65,7 @@ class Layers:
         self._fitted, self._means, self._as_run = fitted, means, AsRun(means.experiment)
         self._channels, experiment = fitted.channels, means.experiment
         self._table, n = experiment.device.operations, experiment.device.num_qubits
-        circuits = np.unique(experiment.settings.circuit[angle_settings(experiment)]).tolist()
+        circuits = np.unique(experiment.settings.circuit[experiment.is_for_angles]).tolist()
         self._moments = {k: experiment.circuits.moments_of(k)[0] for k in circuits}
         self._pulses = np.zeros((n, len(rotations.PULSE_ANGLES)))
         self._twirl_phases: dict[tuple[int, ...], Found] = {}

@@ -26,8 +26,8 @@ class Prediction:
     Args:
         model: the sites' model.
         trials: what ran.
-        pulses: (sites, qubits, `PULSE_ANGLES`) the known errors of the one-qubit gates.
-        values: (sites, unknowns).
+        pulses: (sites, qubits, gates, 3, 3) from `rotations.pulse_matrices`, where they are known.
+        values: (sites, unknowns). With `pulses`, they may have one row for all sites.
 
     Attributes:
         means: (parities, sites, trials) as in `Trials`.
@@ -39,7 +39,9 @@ class Prediction:
         self._model, self._trials, self._unknowns = model, trials, model.split(values)
         known, (steps, size, *shape) = self._unknowns, trials.gates.shape
         self._layers = model.layer_matrices(known).astype(np.float32)
-        self._turns = self._one_qubit_turns(known.angles[:, None] if model.fits_pulses else pulses)
+        if model.fits_pulses:
+            pulses = rotations.pulse_matrices(model.table, known.angles[:, None])
+        self._turns = self._one_qubit_turns(pulses)
         self._starts = _factors([(1, known.prepared)])
         self._reads = _factors([(1, 0 * known.offset), (known.offset, known.contrast)])
         self._states = states = np.empty((steps + 1, 1, 4**size, *shape), np.float32)
@@ -53,8 +55,7 @@ class Prediction:
     def _one_qubit_turns(self, pulses: np.ndarray) -> np.ndarray:
         """Returns (3, 3, steps, qubits, sites, trials): what follows the layer in each step."""
         sites, size = pulses.shape[:2]
-        matrices = rotations.pulse_matrices(self._model.table, pulses)[..., 1:, 1:]
-        listed = matrices.transpose(3, 4, 1, 0, 2).astype(np.float32).reshape(3, 3, -1)
+        listed = pulses.transpose(3, 4, 1, 0, 2).astype(np.float32).reshape(3, 3, -1)
         first = CLIFFORDS * np.arange(size * sites).reshape(size, sites, 1)
         turns = listed.take(first + self._trials.gates, axis=2)
         if self._unknowns.couplers.size:

@@ -67,7 +67,7 @@ class GateAngles:
         """Returns (rows, angles, Paulis): the h before the error for a change of each."""
         moved = self.unitaries(angles[:, None] + _STEP * np.eye(len(self.names)))
         change = 1j * _adjoint(self.unitaries(angles))[:, None] @ moved / _STEP
-        return np.einsum("uaij,pji->uap", change, _paulis(self.size)[1:]).real / 2**self.size
+        return np.tensordot(change, _paulis(self.size)[1:], ([2, 3], [2, 1])).real / 2**self.size
 
 
 IDLE_ANGLES = GateAngles.of({"z": {"Z": 0.5}}, 1)
@@ -133,13 +133,13 @@ def pulse_vectors(table: OperationTable) -> np.ndarray:
 
 
 def pulse_matrices(table: OperationTable, angles: np.ndarray) -> np.ndarray:
-    """Returns the transfer matrices of all one-qubit gates, for each row of `PULSE_ANGLES`."""
-    vectors = np.einsum("...a,gax->...gx", angles, pulse_vectors(table))
+    """Returns how each one-qubit gate turns X, Y and Z, for each row of `PULSE_ANGLES`."""
+    vectors = np.tensordot(angles, pulse_vectors(table), (-1, 1))
     turn = np.linalg.norm(vectors, axis=-1)[..., None, None]
-    cross = np.tensordot(vectors, commutators(1) / 2, 1)
+    cross = np.tensordot(vectors, commutators(1)[:, 1:, 1:] / 2, 1)
     # Rodrigues' formula, written to hold at a turn of zero.
     errors = np.sinc(turn / np.pi) * cross + np.sinc(turn / 2 / np.pi) ** 2 / 2 * cross @ cross
-    return ideal_pulses(table) @ (np.eye(4) + errors)
+    return ideal_pulses(table)[:, 1:, 1:] @ (np.eye(3) + errors)
 
 
 @functools.cache

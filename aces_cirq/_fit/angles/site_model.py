@@ -87,7 +87,7 @@ class SiteModel:
 
     def layer_matrices(self, unknowns: Unknowns) -> np.ndarray:
         """Returns each site's transfer matrix of the layer: noise, rotation, and the gate."""
-        logs = np.pad(unknowns.rates @ (2 * algebra.anticommutes(self.size)), ((0, 0), (1, 0)))
+        logs = -unknowns.rates @ _noise(self.size)[: -self.size].diagonal(axis1=1, axis2=2)
         damped = np.eye(4**self.size) + np.tensordot(unknowns.damping, _damping(self.size), 1)
         noise = np.exp(-np.maximum(logs, _LEAST_LOG))[:, :, None] * damped
         error = self._gate.unitaries(unknowns.angles[:, : len(self._gate.names)])

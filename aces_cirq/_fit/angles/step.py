@@ -16,6 +16,7 @@ from aces_cirq._fit.angles.trials import Trials
 from aces_cirq._fit.significance import STUDENT
 
 _TINY = 1e-300
+_TO_CHANCES = {n: linalg.hadamard(n, np.float32)[:, 1:] / n for n in (2, 4)}
 
 
 class Step:
@@ -38,7 +39,7 @@ class Step:
     ) -> None:
         parities, sites, count = trials.means.shape
         outcomes, misses = parities + 1, (trials.means - prediction.means).swapaxes(0, 1)
-        to_chances = (linalg.hadamard(outcomes)[:, 1:] / outcomes).astype(np.float32)
+        to_chances = _TO_CHANCES[outcomes]
         self._shot_noise = 1 / trials.repetitions
         self._scatter = np.maximum((misses**2 - self._shot_noise).mean(axis=(1, 2)), 0)
         # Far from the answer, an outcome that is predicted to be rare need not be.
@@ -88,14 +89,15 @@ class Step:
         """
         rows, left = self._weighted, self._left * np.sqrt(self._weights)[:, None]
         flat = rows.reshape(*rows.shape[:2], -1)
-        influence = (self._inverse[:, :angles] @ flat).reshape(len(rows), angles, *left.shape[1:])
+        all_influence = (self._inverse @ flat).reshape(rows.shape)
+        influence = all_influence[:, :angles]
         each = (influence**2).sum(axis=2)
         from_data = each.sum(axis=2)
         from_shots = np.einsum("sat,st->sa", each, self._weights * self._shot_noise)
 
         # The fit takes up part of each trial's own noise, so less than `each` is left to be seen.
-        own = np.einsum("saot,suot->saut", influence, rows)
-        expected = each - np.einsum("saut,saut->sat", own, self._inverse[:, None] @ own)
+        hat = np.einsum("suot,supt->sopt", rows, all_influence)
+        expected = each - (np.einsum("saot,sopt->sapt", influence, hat) * influence).sum(axis=2)
         seen = (np.einsum("saot,sot->sat", influence, left) ** 2).sum(axis=2)
         total = np.maximum(expected.sum(axis=2), _TINY)
         telling = np.maximum(total**2 / np.maximum((expected**2).sum(axis=2), _TINY), 1)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._data.twirl_means import TwirlMeans
-from aces_cirq._design.generate.angles import angle_settings
 from aces_cirq._device.operations import CLIFFORDS
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._fit import thresholds
@@ -31,7 +30,7 @@ from aces_cirq._model.channels import Channels
 def angles(fitted: FittedNoise, means: TwirlMeans | None) -> tuple[pd.DataFrame, Answers]:
     """Returns the table, and each channel's coherent error rate, the sum of its h squared."""
     channels, experiment = fitted.channels, fitted.solution.problem.equations.experiment
-    has_settings = angle_settings(experiment).any()
+    has_settings = experiment.is_for_angles.any()
     if not (has_settings or channels.model.coherent):
         return columns.empty("angles"), Answers(*np.full((2, len(channels)), np.nan))
     found = Layers(fitted, means).found if has_settings and means is not None else {}
@@ -59,7 +58,7 @@ def _places(experiment: Experiment, channels: Channels) -> dict[Place, tuple[tup
     places = dict(sorted(places.items(), key=lambda item: (-len(item[0].qubits), *item[0][:2])))
     for qubit in range(circuits.num_qubits):
         places[Place(ONE_QUBIT, (qubit,), "")] = rotations.PULSE_ANGLES[:3], NOT_REPEATED
-    repeated = np.unique(experiment.settings.circuit[angle_settings(experiment)])
+    repeated = np.unique(experiment.settings.circuit[experiment.is_for_angles])
     contexts = {channels.layers.get(circuits.moments_of(k)[0].layer_key) for k in repeated}
     for channel in np.flatnonzero(channels.is_crosstalk):
         if channels.context[channel] in contexts:

@@ -16,8 +16,8 @@ import itertools
 import numpy as np
 
 from aces_cirq._data.twirl_means import SettingMeans, TwirlMeans
-from aces_cirq._design.generate.angles import angle_settings
 from aces_cirq._experiment.as_run import AsRun
+from aces_cirq._experiment.settings import Settings
 from aces_cirq._fit.causes import regressors
 from aces_cirq._fit.causes.paths import Paths, Tracer
 from aces_cirq._fit.causes.regressors import Signs
@@ -61,55 +61,58 @@ def read_outcomes(means: TwirlMeans, sources: Sources, visibility: np.ndarray) -
     """
     experiment, courses, rows = means.experiment, list[Course](), list[tuple]()
     settings, as_run, tracer = experiment.settings, AsRun(experiment), Tracer()
-    is_for_angles = angle_settings(experiment)
     for circuit, group in itertools.groupby(means, lambda seen: settings.circuit[seen.setting]):
         if experiment.circuits.has_windows[circuit]:
             continue
-        own = list(group)
-        moments = as_run.moments(own[0].setting)
+        batches = [list(each) for _, each in itertools.groupby(group, lambda s: len(s.twirls))]
+        moments = as_run.moments(batches[0][0].setting)
         course, paths = sources.course(moments[1:]), tracer.paths(moments[1:-1], len(visibility))
-        # The settings that measure angles have few certain outcomes. Only their offsets are used.
-        regressed = [seen for seen in own if not is_for_angles[seen.setting]]
-        signs = Signs.of(tracer, as_run, regressed) if regressed else {}
-        for seen in own:
-            measured = paths.measured_in(settings.measure[seen.setting])
-            ideal = measured.ideal(settings.prepare[seen.setting])
-            parts = _split(seen, course, measured, ideal, signs.get(seen.setting), visibility)
-            rows.append((len(courses), *parts))
+        for own in batches:
+            # The settings that measure angles have few certain outcomes, so only offsets are used.
+            signs = (
+                None if experiment.is_for_angles[own[0].setting] else Signs.of(tracer, as_run, own)
+            )
+            parts = _split(own, settings, course, paths, signs, visibility)
+            rows.append((np.full(len(own), len(courses)), *parts))
         courses.append(course)
-    return Outcomes(courses, *map(np.array, zip(*rows, strict=True))) if rows else None
+    return Outcomes(courses, *map(np.concatenate, zip(*rows, strict=True))) if rows else None
 
 
 def _split(
-    seen: SettingMeans,
+    seen: list[SettingMeans],
+    settings: Settings,
     course: Course,
     paths: Paths,
-    ideal: np.ndarray,
     signs: Signs | None,
     visibility: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """Returns the fields of `Outcomes` for one setting, from `twirls` on."""
-    flip, visible = 1 - 2 * seen.twirls.flips.astype(np.float32), ~np.isnan(visibility)
-    offset, amplitude = seen.qubits.mean(axis=1), (seen.qubits * flip).mean(axis=1)
-    rest = seen.qubits - offset[:, None] - amplitude[:, None] * flip
-    visibility = np.where(visible, visibility, 1)
+    """Returns the fields of `Outcomes` from `twirls` on, for settings with equally many twirls."""
+    numbers, twirls = [each.setting for each in seen], len(seen[0].twirls)
+    path = paths.numbers(settings.measure[numbers])
+    ideal = paths.ideal(path, settings.prepare[numbers])
+    read = np.array([each.qubits for each in seen])
+    flip = 1 - 2 * np.array([each.twirls.flips for each in seen], np.float32)
+    offset, amplitude = read.mean(axis=2), (read * flip).mean(axis=2)
+    rest = read - offset[..., None] - amplitude[..., None] * flip
+    visible, visibility = ~np.isnan(visibility), np.nan_to_num(visibility, nan=1)
     kept = np.clip(ideal * amplitude / visibility, 0, 1)
 
-    count = regressors.count(course)
-    gram, products = np.zeros((len(ideal), count, count), np.float32), np.zeros((len(ideal), count))
+    shape = *ideal.shape, regressors.count(course)
+    gram, products = np.zeros((*shape, shape[-1]), np.float32), np.zeros(shape)
     if signs is not None:
-        x = regressors.slopes(course, paths, signs, ideal, kept, visibility)
-        taken = np.stack([np.ones_like(flip), flip], axis=1)  # By the eigenvalue and the offset.
-        x -= x @ taken.transpose(0, 2, 1) @ (taken / len(seen.twirls))
-        gram = x @ x.transpose(0, 2, 1).copy()
+        x = regressors.Slopes(course, paths, signs, path, ideal, kept).read(visibility)
+        taken = np.stack([np.ones_like(flip), flip], axis=2)  # By the eigenvalue and the offset.
+        x -= x @ taken.swapaxes(2, 3) @ (taken / twirls)
+        gram = x @ x.swapaxes(2, 3).copy()
         products = (x @ (rest * flip).astype(np.float32)[..., None])[..., 0]
+    repetitions = np.array([[each.repetitions] for each in seen])
     return (
-        np.where(visible & (flip.sum(axis=1) == 0), len(seen.twirls), 0),
+        np.where(visible & (flip.sum(axis=2) == 0), twirls, 0),
         offset,
         1 - kept,
-        abs(ideal) * (1 + (paths.own[-1] == algebra.Z)),
-        np.maximum(1 - amplitude**2, 1 / seen.repetitions) / seen.repetitions,
-        (rest**2).sum(axis=1),
+        abs(ideal) * (1 + (settings.measure[numbers] == algebra.Z)),
+        np.maximum(1 - amplitude**2, 1 / repetitions) / repetitions,
+        (rest**2).sum(axis=2),
         gram,
         products,
     )

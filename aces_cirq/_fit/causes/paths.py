@@ -21,8 +21,8 @@ _EXCHANGED = _CODES >> 2 | (_CODES & 3) << 2
 class Paths:
     """The Paulis that become each qubit's X, Y and Z at the end of a plain circuit.
 
-    Arrays are (moments + 1, letters, qubits): before each moment, and after the last. A path that
-    spreads over more than two qubits is given up, and is the identity from there back.
+    Arrays are (paths, moments + 1): by letter and then by qubit, before each moment and after the
+    last. A path that spreads over more than two qubits is the identity from there back.
 
     Attributes:
         own: the letter on the qubit that is measured.
@@ -40,23 +40,17 @@ class Paths:
         """Whether the Pauli is Z on the measured qubit alone."""
         return (self.own == algebra.Z) & (self.others == 0)
 
-    def measured_in(self, letters: np.ndarray) -> Paths:
-        """Returns the (moments + 1, qubits) paths of one letter for each qubit."""
-        chosen = len(letters) * (letters.astype(int) - 1) + np.arange(len(letters))
-        return Paths(
-            *(
-                a.reshape(len(a), -1).take(chosen, axis=1)
-                for a in (self.own, self.other, self.others, self.sign)
-            )
-        )
+    @staticmethod
+    def numbers(measured: np.ndarray) -> np.ndarray:
+        """Returns the path of each outcome, given the (settings, qubits) letters measured."""
+        return measured.shape[1] * (measured.astype(int) - 1) + np.arange(measured.shape[1])
 
-    def ideal(self, prepared: np.ndarray) -> np.ndarray:
-        """Returns each of `measured_in`'s ideal outcomes: 1, -1, or 0 if random or not known."""
-        own, others = self.own[0], self.others[0]
-        fits = ((own == 0) | (own == prepared)) & (
-            (others == 0) | (others == prepared[self.other[0]])
-        )
-        return self.sign[0] * fits * ((own | others) > 0)
+    def ideal(self, path: np.ndarray, prepared: np.ndarray) -> np.ndarray:
+        """Returns (settings, qubits) ideal outcomes: 1, -1, or 0 if random or not known."""
+        own, others = self.own[path, 0], self.others[path, 0]
+        others_prepared = np.take_along_axis(prepared, self.other[path, 0], axis=1)
+        fits = ((own == 0) | (own == prepared)) & ((others == 0) | (others == others_prepared))
+        return self.sign[path, 0] * fits * ((own | others) > 0)
 
 
 class Tracer:
@@ -89,8 +83,9 @@ class Tracer:
                 steps[key] = len(states)
                 states.append(self._before(moment, *after))
             order.append(steps[key])
-        own, other, others, negative = np.stack(states, axis=1)[:, order[::-1]]
-        return Paths(own, other, others, 1 - 2 * negative)
+        listed = np.stack(states, axis=-1).reshape(4, 3 * num_qubits, -1)
+        own, others, negative = listed[[0, 2, 3]].astype(np.int8).take(order[::-1], axis=2)
+        return Paths(own, listed[1].take(order[::-1], axis=1), others, 1 - 2 * negative)
 
     def _before(
         self,

@@ -25,34 +25,33 @@ from aces_cirq._pauli import algebra
 PULSE_GAPS, TIMING = slice(-5, -2), -1
 
 _AFTER_DAMPING = 6
+_SIGNS_AT_ONCE = 2**17  # More would not fit the processor's cache.
 
 
 @dataclasses.dataclass(frozen=True)
 class Signs:
-    """What the twirls of a setting did, from its first rotation up to the last.
+    """What the twirls of some settings did, from their first rotation up to the last.
 
     Attributes:
-        z: (moments, qubits, twirls) -1 where a twirl has turned Z over after a moment, else 1.
-        fullness: (moments, qubits, twirls) 1 for a full pulse, -1 for none, and else 0.
+        z: (moments, qubits, settings, twirls) -1 where Z is turned over after a moment, else 1.
+        fullness: likewise, 1 for a full pulse, -1 for none, and else 0.
     """
 
     z: np.ndarray
     fullness: np.ndarray
 
     @classmethod
-    def of(
-        cls, tracer: Tracer, as_run: AsRun, settings: Sequence[SettingMeans]
-    ) -> dict[int, Signs]:
-        """Returns those of some settings of one circuit, by number."""
-        runs, twirls = [as_run.moments(s.setting) for s in settings], [s.twirls for s in settings]
-        moments, gates = runs[0][:-1], np.hstack([each.gates for each in twirls])
-        counts, carriers = [*map(len, twirls)], np.array([each.carriers for each in moments])
+    def of(cls, tracer: Tracer, as_run: AsRun, settings: Sequence[SettingMeans]) -> Signs:
+        """Returns those of some settings with one circuit and one number of twirls."""
+        moments, twirls = as_run.moments(settings[0].setting)[:-1], len(settings[0].twirls)
+        gates = np.hstack([each.twirls.gates for each in settings])
+        carriers = np.array([each.carriers for each in moments])
         plain = np.array([each.operation for each in moments])
         # A gate differs from the plain one by the change that it makes to the Pauli frame.
         frames = np.zeros((*carriers.shape, gates.shape[1]), np.uint8)
         pauli = plain * (moments[0].table.turn[plain] == 0)  # A plain T gate has none.
         frames[carriers] = (gates[: carriers.sum()] ^ pauli[carriers][:, None]) & 3
-        first = np.repeat(np.array([run[0].operation for run in runs]).T, counts, axis=1)
+        first = as_run.preparations[[each.setting for each in settings]].T.repeat(twirls, axis=1)
         frames[0] = gates[: len(first)] ^ first
 
         pulse = pulse_of(moments[0].table)
@@ -60,8 +59,8 @@ class Signs:
         fullness = _z_signs(frames) * of_gate[plain][..., None]
         fullness[0] = of_gate[gates[: len(first)]]
         tracer.carry(moments[1:], frames)
-        parts = (np.split(each, np.cumsum(counts)[:-1], 2) for each in (_z_signs(frames), fullness))
-        return {seen.setting: cls(*own) for seen, *own in zip(settings, *parts, strict=True)}
+        shape = *carriers.shape, len(settings), twirls
+        return cls(_z_signs(frames).reshape(shape), fullness.reshape(shape))
 
 
 def _z_signs(letters: np.ndarray) -> np.ndarray:
@@ -74,67 +73,97 @@ def count(course: Course) -> int:
     return len(course.at) + _AFTER_DAMPING
 
 
-def slopes(
-    course: Course,
-    paths: Paths,
-    signs: Signs,
-    ideal: np.ndarray,
-    kept: np.ndarray,
-    visibility: np.ndarray,
-) -> np.ndarray:
-    """Returns (qubits, regressors, twirls): how each moves an outcome whose flip has been undone.
+@dataclasses.dataclass(frozen=True)
+class Slopes:
+    """Finds how the regressors move the outcomes of some settings, with their flips undone.
 
-    Args:
-        course, paths, signs: the setting's.
+    Attributes:
+        course, paths, signs: those of the settings.
+        path: (settings, qubits) each outcome's.
         ideal: each outcome's ideal value. One that has none gets no slopes.
         kept: the share of it that the gates have left.
-        visibility: the share of that which preparation and readout leave.
     """
-    damping = _damping(course, paths, signs, kept)
-    shares = np.hstack([_pulses(course, paths, signs), _timing(course, paths, signs, ideal)])
-    shares *= (ideal * kept * visibility)[:, None, None]
-    damping *= (abs(ideal) * visibility)[:, None, None]
-    return np.hstack([damping, shares])
+
+    course: Course
+    paths: Paths
+    signs: Signs
+    path: np.ndarray
+    ideal: np.ndarray
+    kept: np.ndarray
+
+    def read(self, visibility: np.ndarray) -> np.ndarray:
+        """Returns (settings, qubits, regressors, twirls), given what each qubit's readout sees."""
+        x = np.zeros((*self.path.shape, count(self.course), self.signs.z.shape[-1]), np.float32)
+        self._damping(x[:, :, :-_AFTER_DAMPING])
+        self._pulses(x[:, :, -_AFTER_DAMPING:-2])
+        self._timing(x[:, :, -2:])
+        x *= visibility.astype(np.float32)[:, None, None]
+        return x
+
+    def _damping(self, out: np.ndarray) -> None:
+        """Damping by g adds g to a lone Z, which decays from there like the outcome as a whole."""
+        away = (self.paths.own == 0) & (self.paths.others == algebra.Z)
+        lone = (self.paths.is_own_z | away) * self.paths.sign
+        setting, qubit, path = self._outcomes(lone.any(axis=1))
+        to_go = np.linspace(1, 0, lone.shape[1], dtype=np.float32)
+        log_kept = np.log(np.maximum(self.kept[setting, qubit], 1e-9), dtype=np.float32)
+        later = lone[path] * np.exp(log_kept[:, None] * to_go)
+        holder = np.where(away[path], self.paths.other[path], qubit[:, None])
+        weights = self.course.at.transpose(2, 0, 1)[qubit] * later[:, None]
+        out[setting, qubit] = _summed(weights, self.signs.z, setting, holder)
+
+    def _pulses(self, out: np.ndarray) -> None:
+        """Each full pulse takes half the gap from the outcome, and each missing one gives it."""
+        own = self.paths.own
+        meets = np.zeros((len(own), 4, own.shape[1]), bool)
+        meets[:, 0, 0], meets[:, 1:, 1:] = True, own[:, None, :-1] == np.arange(1, 4)[:, None]
+        # A full pulse also echoes the Z phase of idles and two-qubit gates, which X and Y feel.
+        alone = np.tile(self.course.at[ONE_QUBIT_GATES].all(axis=0), 3)
+        meets[:, [algebra.X, algebra.Y]] &= alone[:, None, None]
+        setting, qubit, path = self._outcomes(np.ones(len(own), bool))
+        sums = _summed(meets[path], self.signs.fullness, setting, qubit[:, None])
+        out[setting, qubit] = sums * -self._half_signal(setting, qubit)
+
+    def _timing(self, out: np.ndarray) -> None:
+        """Through a CZ, X alternates with X times the partner's Z, which alone its damping moves.
+
+        So that damping shows at every other gate, and at which ones tells when it acts.
+        """
+        paths, partners = self.paths, np.tile(self.course.partner.T, (3, 1))
+        through = np.tile(self.course.in_cz.T, (3, 1)) & (_z_signs(paths.own) < 0)
+        # In the first moment the partner's sign is that of its preparation, and of its error.
+        through[:, 0] = False
+        before = (paths.others == algebra.Z) & (paths.other == partners)
+        side = through * (before.astype(np.int8) - (paths.others == 0))
+        setting, qubit, path = self._outcomes(side.any(axis=1))
+        partner, step = (setting[:, None], partners[path]), np.arange(side.shape[1])
+        partners_z = (paths.is_own_z * paths.sign)[self.path[partner], step] * self.ideal[partner]
+        weights = np.stack([abs(side), side], axis=1)[path] * partners_z[:, None]
+        sums = _summed(weights, self.signs.z, setting, partner[1])
+        out[setting, qubit] = sums * self._half_signal(setting, qubit)
+
+    def _outcomes(self, has_slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Returns the setting, qubit and path of each certain outcome on one of some paths."""
+        setting, qubit = np.nonzero(has_slopes[self.path] & (self.ideal != 0))
+        return setting, qubit, self.path[setting, qubit]
+
+    def _half_signal(self, setting: np.ndarray, qubit: np.ndarray) -> np.ndarray:
+        return (self.ideal * self.kept / 2).astype(np.float32)[setting, qubit, None, None]
 
 
-def _damping(course: Course, paths: Paths, signs: Signs, kept: np.ndarray) -> np.ndarray:
-    """Damping by g adds g to a lone Z, which decays from there like the outcome as a whole."""
-    step, z = np.arange(len(signs.z))[:, None], signs.z
-    if (away := (paths.own == 0) & (paths.others == algebra.Z)).any():
-        z = z[step, np.where(away, paths.other, np.arange(len(kept)))]
-    later = np.exp(np.log(np.maximum(kept, 1e-9)) * step[::-1] / max(len(step) - 1, 1), dtype="f4")
-    return _summed(course.at * ((paths.is_own_z | away) * paths.sign * later), z)
+def _summed(
+    weights: np.ndarray, signs: np.ndarray, setting: np.ndarray, qubit: np.ndarray
+) -> np.ndarray:
+    """Returns (outcomes, k, twirls): the sums of (outcomes, k, moments) weights times `Signs`.
 
-
-def _pulses(course: Course, paths: Paths, signs: Signs) -> np.ndarray:
-    """Each full pulse takes half the gap from the outcome, and each missing one gives it."""
-    weights = np.zeros((4, *paths.own.shape), bool)
-    weights[0, 0], weights[1:, 1:] = True, paths.own[:-1] == np.arange(1, 4)[:, None, None]
-    # A full pulse also echoes the Z phase of idles and two-qubit gates, which X and Y feel.
-    weights[[algebra.X, algebra.Y]] &= course.at[ONE_QUBIT_GATES].all(axis=0)
-    return _summed(weights, signs.fullness) / -2
-
-
-def _timing(course: Course, paths: Paths, signs: Signs, ideal: np.ndarray) -> np.ndarray:
-    """Through a CZ, X alternates with X times the partner's Z, which alone its damping moves.
-
-    So that damping shows at every other gate, and at which ones tells when it acts.
+    Those are the signs of each outcome's setting, on the `qubit` that it names for each moment.
     """
-    # In the first moment the partner's sign is that of its preparation, and of its error.
-    step = 1 + np.flatnonzero(course.in_cz[1:].any(axis=1))
-    own, others, partner = (
-        paths.own[step],
-        paths.others[step],
-        (step[:, None], course.partner[step]),
-    )
-    through = course.in_cz[step] & ((own == algebra.X) | (own == algebra.Y))
-    before = (others == algebra.Z) & (paths.other[step] == course.partner[step])
-    side = before.astype(np.int8) - (others == 0)
-    partners_z = through * (paths.is_own_z * paths.sign * ideal)[partner]
-    return _summed(np.array([abs(side), side]) * partners_z, signs.z[partner]) / 2
-
-
-def _summed(weights: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Sums (k, moments, qubits) weights times (moments, qubits, twirls) signs over the moments."""
-    first = np.ascontiguousarray(weights.transpose(2, 0, 1), np.float32)
-    return first @ signs.astype(np.float32).transpose(1, 0, 2)
+    moments, qubits, settings, twirls = signs.shape
+    sums = np.empty((*weights.shape[:2], twirls), np.float32)
+    rows = (np.arange(moments) * qubits + qubit) * settings + setting[:, None]
+    at_once = max(_SIGNS_AT_ONCE // (moments * twirls), 1)
+    for start in range(0, len(rows), at_once):
+        part = slice(start, start + at_once)
+        chosen = signs.reshape(-1, twirls).take(rows[part], axis=0)
+        np.matmul(weights[part].astype(np.float32), chosen.astype(np.float32), out=sums[part])
+    return sums
