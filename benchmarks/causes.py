@@ -1,9 +1,9 @@
 """Prints the figures of docs/causes.md.
 
-    python benchmarks/causes.py [accuracy] [claims] [willow] [speed] [--runs N]
+    python benchmarks/causes.py [accuracy] [claims] [drift] [willow] [speed] [--runs N]
 
-`accuracy` and `claims` run a new three-level 2x2 chip of the tests each time. `willow` and `speed`
-use the package's own whole-chip simulator.
+The first three run a new three-level 2x2 chip of the tests each time. `willow` and `speed` use
+the package's own whole-chip simulator.
 """
 
 from __future__ import annotations
@@ -126,6 +126,20 @@ def claims(runs: int) -> None:
         )
 
 
+def drift(runs: int) -> None:
+    print("| Drift of one_error over a run | Runs that claim a cause | That say it drifted |")
+    jobs = len(run_on("default", clean_chip(0, 0.0), 0).jobs)
+    for size in (0.002, 0.01):
+        found = np.zeros(2, int)
+        for seed in range(runs):
+            chip = clean_chip(seed, 0.0)
+            chip.readout_drift = size / jobs
+            run = run_on("default", chip, seed)
+            result = aces.fit(run.design, run)
+            found += [claimed(result.causes).any(), bool(result.diagnostics.drifted)]
+        print(f"| {size:.1%} | " + " | ".join(f"{k} of {runs}" for k in found), "|", flush=True)
+
+
 @functools.cache
 def rehearsal(layout: str) -> tuple[aces.Run, dict[str, pd.DataFrame]]:
     design = aces.make_design(aces.load_layout(layout), model=aces.Model(coherent=True))
@@ -156,7 +170,7 @@ def speed(_: int) -> None:
         run = rehearsal(layout)[0]
         fits = [functools.partial(aces.fit, run.design, data) for data in (run.estimates, run)]
         rounds = [
-            [timeit.timeit(f, timer=time.process_time, number=1) for f in fits] for _ in range(4)
+            [timeit.timeit(f, timer=time.process_time, number=1) for f in fits] for _ in range(8)
         ]
         pauli, whole = np.min(rounds, axis=0)
         rest, qubits = whole - pauli, len(run.design.layout.qubits)
@@ -167,7 +181,7 @@ def speed(_: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, claims, willow, speed)}
+    parts = {part.__name__: part for part in (accuracy, claims, drift, willow, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     parser.add_argument("--runs", type=int, default=40)

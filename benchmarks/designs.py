@@ -46,13 +46,14 @@ def cost(plan):
 
 def surface_code(distance, shots, runs):
     directory = reference(f"surface_d{distance}")
-    design = aces.make_design(
-        aces.load_layout(directory / "layout.toml"),
-        circuit=stim.Circuit.from_file(directory / "round.stim"),
-        model=aces.Model(context="layer"),
-        twirl="dressed",
-    )
+    layout = aces.load_layout(directory / "layout.toml")
+    circuit = stim.Circuit.from_file(directory / "round.stim")
+    options = {"circuit": circuit, "model": aces.Model(context="layer"), "twirl": "dressed"}
+    design = aces.make_design(layout, **options)
     noise = aces.PauliNoise.depolarizing(design, one_qubit=0.00075, two_qubit=0.005, readout=0.02)
+    basic = aces.make_design(layout, max_depth=1, **options)
+    for method in ("wls", "gls"):
+        print(f"  basic design F = {basic.merit(noise, method):.4f} by {method}")
     print(f"  default design F = {design.merit(noise):.3f}")
     better = optimise(design, noise)
     print(f"  predicted F = {better.merit(noise):.3f}")

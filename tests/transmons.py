@@ -73,7 +73,7 @@ def error_matrix(error, size, leakage=(0.0, 0.0)):
 class Transmons(devices.Device):
     """A `devices.Device` whose two-qubit gates leak.
 
-    It has no crosstalk and no drift.
+    It has no crosstalk, and its gates do not drift.
 
     Args:
         leakage: The rate at which every gate's second qubit leaks, or a mapping from
@@ -84,6 +84,7 @@ class Transmons(devices.Device):
         drops_moments: Whether a moment with no pulse on any qubit takes no time, as at Google.
         seepage: The chance that a one-qubit gate takes a leaked qubit back to 1.
         leaked_reads: The level, 0 or 1, that a leaked qubit reads like.
+        readout_drift: What each job adds to the chance of misreading a 1.
     """
 
     def __init__(
@@ -96,9 +97,11 @@ class Transmons(devices.Device):
         drops_moments=False,
         seepage=0.0,
         leaked_reads=1,
+        readout_drift=0.0,
         **rest,
     ):
         super().__init__(qubits, **rest)
+        self.readout_drift = readout_drift
         self.leakage = (
             leakage if isinstance(leakage, dict) else dict.fromkeys(self.two_qubit, leakage)
         )
@@ -116,6 +119,11 @@ class Transmons(devices.Device):
             rates = self.leakage.get((b, a), 0.0), self.leakage.get((a, b), 0.0)
             self.errors[a, b] = error_matrix(error, 2, rates)
         self._idles = {q: error_matrix(error, 1) for q, error in self.idle.items()}
+
+    def run_sweep(self, program, params, repetitions=1):
+        results = super().run_sweep(program, params, repetitions)
+        self.readout = [(zero, one + self.readout_drift) for zero, one in self.readout]
+        return results
 
     def _gate_error(self, qubit, halves):
         turn = devices.rotations(*np.array([self.over_rotation[qubit] * halves * np.pi / 2, 0, 0]))
