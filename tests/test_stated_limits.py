@@ -12,6 +12,7 @@ ROWS = {
     "MAX_QUBITS": "Qubits",
     "MAX_GROUP_QUBITS": "Qubits in a group",
     "MAX_TWO_QUBIT_GATES": "Different two-qubit gates in a layout",
+    "MAX_COMPOSITE_PARTS": "Parts of a composite gate",
     "MAX_COUPLER_CONFLICTS": "Pairs of couplers that share a qubit, where layers must be found",
     "MAX_LAYOUT_NS": "A duration in a layout, in nanoseconds",
     "MAX_KEY_PARTS": "Parts of a dotted key in a layout file",

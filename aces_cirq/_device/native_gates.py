@@ -16,11 +16,10 @@ from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._device.layout_labels import as_list, brief
 from aces_cirq._device.unitaries import same_unitary
 from aces_cirq._util.errors import LayoutError, did_you_mean
-from aces_cirq._util.limits import MAX_TWO_QUBIT_GATES
+from aces_cirq._util.limits import MAX_COMPOSITE_PARTS, MAX_TWO_QUBIT_GATES
 
 _ALIASES = {"CNOT": "CX"}
 _MOST_REPEATS = 8
-_MOST_PARTS = 100
 _OWN_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,63}")
 _COMPOSITE = 'ISWAP = ["SQRT_ISWAP", "SQRT_ISWAP"]'
 
@@ -133,10 +132,10 @@ class NativeGates:
                 composites.gates_in(_tidy(part)) if isinstance(part, str) else [(part, (0, 1))]
                 for part in as_list(value, _COMPOSITE)
             ]
-        if len(moments) > _MOST_PARTS:
+        if len(moments) > MAX_COMPOSITE_PARTS:
             raise LayoutError(
-                f"{len(moments):,} parts are over the limit of {_MOST_PARTS}. List those "
-                "of one gate."
+                f"{len(moments):,} parts are over the limit of {MAX_COMPOSITE_PARTS}. List "
+                "those of one gate."
             )
         return tuple(
             composites.part_of([(self._part_name(gate, len(at)), at) for gate, at in moment])

@@ -17,7 +17,7 @@ from aces_cirq._tables.result_data import ResultData, device_in
 from aces_cirq._tables.storage import lasting
 from aces_cirq._util.errors import count
 
-_WIDTH = 96
+_WIDTH = 80
 _MOST_CORRELATIONS = 5
 _MOST_WORK = 5
 _NO_BREAK = "\N{NO-BREAK SPACE}"
@@ -30,8 +30,9 @@ def text(result: ResultData, reword: Callable[[str], str] = str) -> str:
     """
     gates = advice.ranked(result)
     work = worklist.worklist(result, gates)
+    head = f"ACES result on {result.design.layout.name}: {scope(result)}"
     parts = [
-        [f"ACES result on {result.design.layout.name}: {scope(result)}", *_notes(result)],
+        [textwrap.fill(head, _WIDTH, break_on_hyphens=False), *_notes(result)],
         _medians(gates),
         _worst(result, gates, work),
         _work(work),

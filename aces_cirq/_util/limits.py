@@ -9,6 +9,7 @@ MAX_SHOTS = 10**13
 MAX_GROUP_QUBITS = 4
 MAX_TWO_QUBIT_GATES = 64
 """Different ones in a layout. With the rest of the operation table, they must fit in a byte."""
+MAX_COMPOSITE_PARTS = 100
 MAX_T_GATES = 12
 """In a circuit to predict, or to add noise to. Each may double the Paulis that an input becomes."""
 MAX_NESTING = 100

@@ -36,7 +36,7 @@ for (const table of document.querySelectorAll("table.sortable")) {
     showAll.hidden = shown.length === matching.length;
     output.value =
       (showAll.hidden ? "" : `The first ${shown.length} of `) +
-      `${matching.length.toLocaleString("en")} line${matching.length === 1 ? "" : "s"}` +
+      `${matching.length.toLocaleString("en")} row${matching.length === 1 ? "" : "s"}` +
       (wanted.length ? " with these whole words" : "");
   };
 
