@@ -163,17 +163,15 @@ def measure(job: Callable[..., dict[str, float]], *arguments: object) -> dict[st
 
 
 def peer_rows(peer: str | None) -> Iterator[Row]:
-    ours, text, met = measure(grid, 10, 5)["seconds"], "no --peer given", None
-    if peer:
-        printed = subprocess.run(shlex.split(peer), check=True, capture_output=True).stdout
-        theirs = float(printed.split()[-1])
-        text, met = f"{theirs / ours:.0f}x faster than its {theirs:.1f} s", theirs >= 10 * ours
-    yield (
-        "grid_10x10: design, simulate, fit",
-        f"{ours:.2f} s; {text}",
-        "10x qiskit-noise-learning",
-        met,
-    )
+    ours = measure(grid, 10, 5)["seconds"]
+    work, text = "grid_10x10: design, simulate, fit", f"{ours:.2f} s"
+    if peer is None:
+        yield work, text, "", None
+        return
+    printed = subprocess.run(shlex.split(peer), check=True, capture_output=True).stdout
+    theirs = float(printed.split()[-1])
+    text += f"; {theirs / ours:.0f}x faster than its {theirs:.1f} s"
+    yield work, text, "10x qiskit-noise-learning", theirs >= 10 * ours
 
 
 def scale_rows() -> Iterator[Row]:

@@ -28,14 +28,22 @@ def test_code_runs(page, tmp_path, monkeypatch, recwarn):
     assert "aces" in namespace and all(result.diagnostics.model_fits for result in results)
 
 
+def anchors(page):
+    """Returns the names that GitHub gives a page's headings."""
+    headings = re.findall(r"^#+ (.*)$", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @each_page
 def test_commands_parse_and_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
     for block in re.findall(r"```(?:sh|bash|console)?\n(.*?)```", text, re.S):
         for line in re.findall(r"^aces-cirq (?!.*[A-Z]{3}|.*\[)(.*)$", block, re.M):
             assert parser().parse_args(shlex.split(line, comments=True)).command
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
 def test_the_manual_names_every_public_name():
