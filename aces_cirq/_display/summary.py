@@ -30,9 +30,8 @@ def text(result: ResultData, reword: Callable[[str], str] = str) -> str:
     """
     gates = advice.ranked(result)
     work = worklist.worklist(result, gates)
-    head = f"ACES result on {result.design.layout.name}: {scope(result)}"
     parts = [
-        [textwrap.fill(head, _WIDTH, break_on_hyphens=False), *_notes(result)],
+        [_head(result), *_notes(result)],
         _medians(gates),
         _worst(result, gates, work),
         _work(work),
@@ -63,6 +62,14 @@ def user_notes(result: ResultData) -> dict[str, str]:
         for key, value in lasting(result.metadata).items()
         if key not in provenance.KEYS and value is not None
     }
+
+
+def _head(result: ResultData) -> str:
+    """Returns the first line, broken between its phrases if it is long."""
+    phrases = f"ACES result on {result.design.layout.name}: {scope(result)}".split(", ")
+    text = ", ".join(phrase.replace(" ", _NO_BREAK) for phrase in phrases)
+    lines = textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return lines.replace(_NO_BREAK, " ")
 
 
 def _notes(result: ResultData) -> list[str]:

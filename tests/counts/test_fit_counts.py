@@ -39,7 +39,7 @@ def test_each_pair_gets_its_own_rate_on_the_layout_that_the_circuits_imply(resul
     truth.assert_standard_normal((gates.error_rate - gates.qubits.map(true)) / gates.std_error)
     assert result.diagnostics.model_fits and result.diagnostics.degrees_of_freedom > 80
     assert (result.metadata["origin"], result.design.twirl) == ("measured", "none")
-    assert "measured data, not twirled by aces_cirq" in repr(result)
+    assert "measured data,\nnot twirled by aces_cirq" in repr(result)
 
 
 def test_readout_holds_preparation_and_the_sum_is_given(result):
@@ -325,7 +325,7 @@ QASM = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\n'
         (QASM + "rzz(0.3) q[0],q[1];", GOOD, "Circuit 1, .*not a Clifford"),
         (QASM + "foo q[0];", GOOD, 'Circuit 1 is not valid OpenQASM 2: .*"foo" at line 4'),
         ("OPENQASM 2.0;\nqreg q[999999999999];", GOOD, "Circuit 1 .*over the limit"),
-        (7, GOOD, "Circuit 1 is a int"),
+        (7, GOOD, "Circuit 1 is an int"),
     ],
 )  # fmt: skip
 def test_bad_input_names_its_circuit(circuit, counts, message):

@@ -149,14 +149,14 @@ def test_a_users_text_stays_text():
 
 @pytest.mark.slow
 def test_long_tables_keep_what_matters_and_say_so(monkeypatch):
+    assert "holds only" not in report("clean").text
     monkeypatch.setattr(page_tables, "MOST_ROWS", 15)
     for name, wanted in [("planted", {BAD_CZ, "q0_2"}), ("dead", {"q0_2", "q0_1 q0_2"})]:
         found = Page(page.render(case(name)))
         gates = found.table("Average infidelity (%)")
         assert len(gates) == 15 and wanted <= set(gates.Qubits)
         total = len(case(name).pauli_errors)
-        assert f"Of {total:,} lines, this page holds only the 15 largest" in found.text
-    assert "holds only" not in report("clean").text
+        assert f"Of {total:,} rows, this page holds only the 15 largest" in found.text
 
 
 def test_a_loaded_result_and_another_style_give_the_same_page(tmp_path):

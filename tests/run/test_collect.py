@@ -245,7 +245,7 @@ BAD = {
     "not those of any": lambda r: rebuilt(r, params=lambda p: dict.fromkeys(p, 0.25)),
     "lacks the parameter": lambda r: rebuilt(r, params=lambda p: {"t": 1}),
     "not a number": lambda r: rebuilt(r, params=lambda p: dict.fromkeys(p, "x")),
-    "NoneType where a cirq.Result": lambda r: None,
+    "None where a cirq.Result": lambda r: None,
 }
 
 
