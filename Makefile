@@ -3,14 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Only the modules that are imported get compiled, and only once.
+export PYTHONDONTWRITEBYTECODE =
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+
 .PHONY: demo test test-quick lint benchmark api notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/aces-cirq simulate willow_105 --coherent --shots 10000000 --out results
 
 # Two workers with a BLAS thread each: more threads than cores make small solves far slower.
-# Many tests start a new process, which must not compile the package again.
-test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
@@ -36,9 +38,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: setup.cfg setup.py pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/.installed-dev: setup.cfg setup.py pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(INSTALL) '.[dev]'
 	touch $@ $(VENV)/.installed

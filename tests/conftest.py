@@ -19,6 +19,12 @@ def reference_dir():
     return Path(value).resolve()
 
 
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Plots are built but not painted, which is most of the time that a command takes."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
 def pytest_collection_finish():
     """Keeps the collector from going through Cirq, SymPy and the cached data again and again."""
     gc.freeze()

@@ -74,6 +74,7 @@ def test_light_commands_do_not_import_cirq(words):
     assert ("willow_105" if words != ["--help"] else "simulate") in done.stdout
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_rates_seed_refit_and_report(command, tmp_path):
     flags = ["--two-qubit-error", 0.03, "--prep-error", 0.01, "--seed", 5]
     assert "two-qubit 3%" in command("simulate", *SMALL, *flags, "--out", "a")
@@ -93,6 +94,7 @@ def test_rates_seed_refit_and_report(command, tmp_path):
     assert "line_3" in (tmp_path / "a/report.html").read_text()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_estimates_from_a_spreadsheet(command, tmp_path):
     command("simulate", *SMALL, "--out", "a")
     expected, table = pd.read_csv("a/gates.csv"), pd.read_csv("a/estimates.csv")
@@ -107,6 +109,7 @@ def test_estimates_from_a_spreadsheet(command, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv("a/gates.csv"), expected)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_compare(command):
     command("simulate", *SMALL, "--out", "a")
     command("simulate", *SMALL, "--two-qubit-error", 0.01, "--out", "b")
@@ -117,6 +120,7 @@ def test_compare(command):
 
 
 @pytest.mark.filterwarnings("ignore::aces_cirq.AcesWarning")
+@pytest.mark.usefixtures("blank_pictures")
 def test_compare_with_a_calibration(command):
     for name, rate in [("a", 0.005), ("b", 0.01)]:
         command("simulate", "grid_1x2", "--two-qubit-error", rate, "--out", name)
@@ -141,6 +145,7 @@ def test_models(command, flags, model):
     assert result.gates.error_rate.notna().all()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_circuit_file(command, tmp_path):
     a, b, _ = cirq.LineQubit.range(3)
     cirq.to_json(cirq.Circuit(cirq.H(a), cirq.CZ(a, b)), "c.json")
@@ -154,6 +159,7 @@ def test_a_circuit_file(command, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_offline_path(command, tmp_path):
     words = ["grid_1x2", "--shots", "1e6", "--max-depth", 8, "--twirls", 8, "--group", "q0_0,q0_1"]
     assert "settings" in command("design", *words[:-2], "--seed", 1, "--out", "run")

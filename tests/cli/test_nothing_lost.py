@@ -11,6 +11,7 @@ from learned import quiet_fit
 import aces_cirq as aces
 from aces_cirq._cli import main
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
 KEPT = ["origin", "seed", "processor", "snapshot", "job_ids", "started", "finished", "time"]
 
 
