@@ -128,6 +128,10 @@ USUAL_RETURN_PER_NS = 4e-5
 """The rate at which a leaked qubit is expected to return until its damping is known, which is that
 of a T1 of 50 us, and the least doubt about that rate. More doubt makes leakage less precise."""
 
+SHARED_READOUT_NOISE = 0.7
+"""The share of the shot noise that the sum and the difference of a qubit's readout errors have in
+common. With none, the commoner error gets too narrow an error bar, and with all of it the rarer."""
+
 # The angles of coherent errors.
 
 PRIOR_WIDTH = 1.0

@@ -4,6 +4,7 @@ A check holds one behaviour against the truth behind its data. `PINS` says which
 value must break. Data are made once, and only the fit is run again.
 """
 
+import dataclasses
 import functools
 import warnings
 
@@ -20,7 +21,11 @@ from learned import quiet_fit
 
 import aces_cirq as aces
 from aces_cirq._fit import misfit_advice, thresholds
+from aces_cirq._model.equations import equations_of
 from aces_cirq._run.collect import collect_run
+from aces_cirq._run.schedule import schedule_run
+from aces_cirq._simulate.three_level import presets, sampling
+from aces_cirq._simulate.three_level.truth import true_tables
 
 HUGE = 1e9
 
@@ -103,6 +108,16 @@ def uneven_scatter_run():
     scattered = (estimates.eigenvalue + rng.normal(0, extra)).clip(-1, 1)
     errors = np.hypot(estimates.std_error, extra)
     return design, noise, estimates.assign(eigenvalue=scattered, std_error=errors)
+
+
+@functools.cache
+def lopsided_qubits():
+    """Returns a run on 300 qubits that misread a 1 sixty times as often as a 0, and their truth."""
+    equations = equations_of(design := line_design(300, max_depth=16))
+    chip = presets.typical(equations.device, 0)
+    chip = dataclasses.replace(chip, misread=np.tile([0.001, 0.06], (300, 1)))
+    run = sampling.rehearse(design, chip, schedule_run(equations, 10**6, 8, 0)[1])
+    return run, true_tables(chip)["readout"]
 
 
 @functools.cache
@@ -251,6 +266,14 @@ def gates_with_few_errors_are_not_taken_for_perfect():
 def very_deep_circuits_of_good_gates_count():
     table = gates(random_run(6, 10**4, max_depth=4000, one_qubit=1e-5, two_qubit=5e-5))
     assert truth.rms(table.error_rate - table.true) < 5e-5
+
+
+def both_errors_of_lopsided_readout_get_honest_error_bars():
+    run, true = lopsided_qubits()
+    found = quiet_fit(run.design, run).readout
+    for bit in ("zero", "one"):
+        z = (found[f"{bit}_error"] - true[f"{bit}_error"]) / found[f"{bit}_std_error"]
+        assert 0.85 < truth.rms(z) < 1.15, bit
 
 
 def few_deep_twirls_give_honest_error_bars_and_no_alarm():
@@ -441,6 +464,9 @@ PINS = {
         [0, HUGE], a_bad_fit_is_blamed_on_much_leakage_and_not_on_a_trace
     ),
     "LEAST_SCATTER_FREEDOM": {0.01: two_twirls_give_honest_error_bars_of_leakage},
+    "SHARED_READOUT_NOISE": dict.fromkeys(
+        [0, 1], both_errors_of_lopsided_readout_get_honest_error_bars
+    ),
     "USUAL_RETURN_PER_NS": {0.01: leakage_is_found_to_a_tenth},
     "SIGNAL": {
         0.01: a_dead_qubit_costs_its_own_gates_and_no_more,
