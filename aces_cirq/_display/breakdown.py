@@ -14,7 +14,7 @@ from aces_cirq._tables.result_data import ResultData
 
 _LEAK_ASSUMPTION = (
     "Leakage is measured on the assumption that a leaked qubit reads as 1, as a transmon's does. "
-    "If it reads at random, its leakage is not seen, and counts as other error."
+    "If it reads at random, its leakage is not seen, and counts as relaxation and other error."
 )
 
 _BLANKS = {

@@ -79,7 +79,7 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
             "The model ties all qubits to the same rates. Fit without that tie to rank them.",
         )
     outliers = work[work.gate != channel_types.CROSSTALK]
-    first = (outliers if len(outliers) else gates).iloc[:1]
+    first = _first_to_mend(outliers) if len(outliers) else gates.iloc[:1]
     row = next(first.itertuples())
     rate = formatting.with_error(row.error_rate, row.std_error)
     if outliers.empty:
@@ -103,9 +103,19 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
         detail += f", led by {leading}" + ", which rests on the gauge" * leading.gauge_dependent
     elif row.cause:
         detail += ", and the measured causes do not explain that"
+    if row.Index != outliers.index[0]:
+        detail += ". Of those with a known cause, it has the most to gain"
     if more := len(outliers) - 1:
         detail += f". {more:,} more {'stands' if more == 1 else 'stand'} out"
     return Verdict("act", f"Start with {formatting.place_name(row)}", detail + ".")
+
+
+def _first_to_mend(outliers: pd.DataFrame) -> pd.DataFrame:
+    """Returns the worklist's first gate, or one with a known cause that would gain half as much."""
+    head = outliers.iloc[0]
+    known = outliers[~outliers.cause.isin(["", "other"]) & (outliers.gate == head.gate)]
+    rivals = known[known.removable >= head.removable / 2]
+    return (rivals if len(rivals) else outliers).iloc[:1]
 
 
 def causes_verdict(result: ResultData) -> Verdict:

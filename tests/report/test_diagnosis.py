@@ -124,6 +124,14 @@ def test_each_cause_is_put_in_words_with_its_number():
     assert f"T1 of {duration / 0.0084 / 1000:.1f} µs" in decay.finding
 
 
+@pytest.mark.parametrize(("unexplained", "first"), [(0.02, B), (0.04, A)])
+def test_it_starts_with_a_gate_that_can_be_retuned_unless_another_is_far_worse(unexplained, first):
+    result = diagnosed({(A, "other"): unexplained, (B, "leakage"): 0.01})
+    assert list(result.worklist.qubits) == [A, B]
+    text = " ".join(repr(result).split())
+    assert f"Start with CZ {first}" in text and ("with a known cause" in text) == (first == B)
+
+
 def test_a_chip_that_is_mistuned_all_over_has_work_to_do():
     work = diagnosed(usual=USUAL | {"coherent": 0.006}).worklist
     assert list(work.cause) == ["coherent"] * 4 and (work.ratio == 1).all()
