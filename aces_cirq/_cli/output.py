@@ -93,7 +93,10 @@ def _changed_totals(table: pd.DataFrame) -> str:
             f"change. Nothing is known of a change in the rest ({counts})."
         )
     lines = [f"{count(len(changed), 'gate')} changed significantly ({scope}: {counts}):"]
-    return "\n".join(lines + _listing(changed, _total_change))
+    lines += _listing(changed, _total_change)
+    for note, number in changed.note[changed.note != ""].value_counts().items():
+        lines.append(f"For {number:,} of them: {note[0].lower()}{note[1:]}")
+    return "\n".join(lines)
 
 
 def _listing(rows: pd.DataFrame, describe: Callable[[Any], str]) -> list[str]:

@@ -42,7 +42,7 @@ def with_causes(
         contexts: each of its rows' context_a and context_b.
         a, b: the two results.
     """
-    result = not_compared(table, "Its causes were not measured in both runs.")
+    result = not_compared(table, "Causes were not measured in both runs.")
     rows = table[_GATE].join(contexts).dropna().rename_axis("row").reset_index()
     causes = _differences(*_alike(_on_rows(_causes(a), rows, "a"), _on_rows(_causes(b), rows, "b")))
     tested = result.index.isin(causes.row) & result.significant

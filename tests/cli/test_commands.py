@@ -116,6 +116,7 @@ def test_compare(command):
     assert "No gate changed" in command("compare", "a", "a")
     printed = command("compare", "a", "b", "--out", "changes.csv")
     assert "2 gates changed" in printed and "CZ q0 q1" in printed and "SIMULATED" in printed
+    assert "For 2 of them: causes were not measured in both runs." in printed
     assert set(pd.read_csv("changes.csv").query("significant").gate) == {"CZ"}
 
 
