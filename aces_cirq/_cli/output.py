@@ -53,12 +53,12 @@ def against_truth(result: ResultData, noise: PauliNoise, description: str) -> st
     lines = [
         "These data are simulated: no device was measured.",
         f"The noise put in is {description}.",
-        f"  {'Distance from it':<18}{'median miss of rate':>20}{'rms z-score':>13}"
+        f"  {'Distance from it':<24}{'median miss of rate':>20}{'rms z-score':>13}"
         f"{'median TVD':>12}",
     ]
     for kind, part in table.groupby(formatting.kinds(result, table), sort=False, observed=True):
         lines.append(
-            f"  {kind:<18}{part.relative.median():>20.2%}{np.sqrt(part.square.mean()):>13.2f}"
+            f"  {kind:<24}{part.relative.median():>20.2%}{np.sqrt(part.square.mean()):>13.2f}"
             f"{formatting.percent(part.distance.median()):>12}"
         )
     return "\n".join(lines)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -22,6 +23,7 @@ OTHER_KINDS = (ONE_QUBIT, IDLE, READOUT, PREPARATION, JOINT_GATES, JOINT_READOUT
 """Beside each two-qubit gate, the sets of gates whose rates are comparable."""
 
 _ORIGINS = {"simulated": "SIMULATED data", "measured": "measured data"}
+_DURING = {"during MCM": "during measurement", "during R": "during reset"}
 
 
 def kind(gate: ChannelType) -> str:
@@ -30,7 +32,14 @@ def kind(gate: ChannelType) -> str:
         return JOINT_READOUT if gate.is_readout else JOINT_GATES
     if gate.is_spam:
         return READOUT if gate.is_readout else PREPARATION
-    return ONE_QUBIT if gate.is_one_qubit_gate else IDLE if gate.is_idle else gate.name
+    if gate.is_one_qubit_gate or gate.is_idle:
+        return IDLE if gate.is_idle else ONE_QUBIT
+    return channel_types.spoken(gate.name) if gate.is_irreversible else gate.name
+
+
+def context_name(context: str) -> str:
+    """Words a table's context, as in "during reset" for "during R"."""
+    return re.sub(r"during \w+", lambda found: _DURING.get(found[0], found[0]), context)
 
 
 def type_named(result: ResultData, gate: str) -> ChannelType:
@@ -42,11 +51,11 @@ def type_named(result: ResultData, gate: str) -> ChannelType:
 def kinds(result: ResultData, table: pd.DataFrame) -> pd.Series:
     """Returns the kind of each row of one of a result's tables.
 
-    A qubit errs far more in a window, so "idle during MCM" is a kind of its own.
+    A qubit errs far more in a window, so "idle during measurement" is a kind of its own.
     """
     plain = table.gate.map({gate: kind(type_named(result, gate)) for gate in table.gate.unique()})
     contexts = table.context.unique() if "context" in table else ()
-    windows = {text: f" {split_context(text)[0]}".rstrip() for text in contexts}
+    windows = {text: context_name(f" {split_context(text)[0]}").rstrip() for text in contexts}
     return plain + table.context.map(windows) if any(windows.values()) else plain
 
 
@@ -69,8 +78,8 @@ def origin(result: ResultData) -> str:
 
 
 def gate_name(row: Any) -> str:
-    """Names the gate of a table's row, as the fit's messages do."""
-    return channel_types.in_words(row.gate, row.qubits, row.context)
+    """Names the gate of a table's row, with its context."""
+    return channel_types.in_words(row.gate, row.qubits, context_name(row.context))
 
 
 def place_name(row: Any) -> str:

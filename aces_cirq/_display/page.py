@@ -112,6 +112,7 @@ def _template(name: str, reword: Callable[[str], str] = str) -> jinja2.Template:
         commas="{:,}".format,
         spoken=channel_types.spoken,
         place_name=formatting.place_name,
+        context_name=formatting.context_name,
         where_seen=advice.where_seen,
     )
     return environment.get_template(name)

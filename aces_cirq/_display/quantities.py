@@ -6,6 +6,7 @@ import dataclasses
 
 import pandas as pd
 
+from aces_cirq._display import formatting
 from aces_cirq._display.breakdown import CAUSES, why_no_causes
 from aces_cirq._display.formatting import sentence, type_named
 from aces_cirq._experiment.windows import split_context
@@ -50,7 +51,8 @@ class Quantity:
     @property
     def title(self) -> str:
         """Such as "CZ leakage"."""
-        words = _SUBJECTS.get(self.gate, self.gate), _TITLES.get(self.name, self.name), self.window
+        window = formatting.context_name(self.window)
+        words = _SUBJECTS.get(self.gate, self.gate), _TITLES.get(self.name, self.name), window
         return " ".join(words).strip()
 
     def by_window(self) -> list[Quantity]:

@@ -99,18 +99,15 @@ def _worst(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -> Itera
                 formatting.gate_name(row),
                 with_error(row.error_rate, row.std_error),
                 f"{row.ratio:.1f}x median" if np.isfinite(row.ratio) else "",
-                f"led by {row.dominant}{'*' * row.dominant.gauge_dependent}"
-                if row.dominant
-                else "",
-                "fits badly" * row.fits_badly,
             )
             for row in worst.itertuples()
         ]
     )
     for line, row in zip(lines, worst.itertuples(), strict=True):
-        beside = f"{line}  {row.likely}".rstrip()
-        fits = len(beside) <= _WIDTH or not row.likely
-        yield from [beside] if fits else [line, f"    {row.likely}"]
+        led = row.dominant and f"led by {row.dominant}{'*' * row.dominant.gauge_dependent}"
+        remarks = "; ".join(filter(None, [led, "fits badly" * row.fits_badly, row.likely]))
+        beside = f"{line}  {remarks}".rstrip()
+        yield from [beside] if len(beside) <= _WIDTH or not remarks else [line, f"    {remarks}"]
     if any(leading and leading.gauge_dependent for leading in worst.dominant):
         yield "  * rests on how preparation error was split off"
 

@@ -296,9 +296,9 @@ def test_a_qubit_that_waits_for_a_measurement_is_compared_with_its_like():
     assert work[["gate", "qubits", "context"]].to_numpy().tolist() == [
         ["IDLE", "q0_1", "during MCM"]
     ]
-    assert "Led by Z" in work.finding[0] and "idle during MCM" in repr(result)
+    assert "Led by Z" in work.finding[0] and "idle during measurement" in repr(result)
     source = page.render(result)
-    for title in ["Idle error", "Idle error during MCM", "Mid-circuit measurement error"]:
+    for title in ["Idle error", "Idle error during measurement", "Mid-circuit measurement error"]:
         assert f'alt="{title} (%)"' in source
 
 

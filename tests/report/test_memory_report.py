@@ -38,7 +38,7 @@ def test_a_saved_result_reports_the_budget_of_its_own_circuit(tmp_path, monkeypa
     assert largest == [f"{100 * share:.1f}" for share in budget.share[:10]]
     assert sum(map(float, kinds)) == pytest.approx(100, abs=0.5)
     waiting = budget.share[budget.context == "during MCM"].sum()
-    assert re.search(f"idle during MCM</td>.*?<strong>{100 * waiting:.1f}%", section)
+    assert re.search(f"idle during measurement</td>.*?<strong>{100 * waiting:.1f}%", section)
 
 
 def test_a_report_takes_another_circuit_and_says_what_it_assumes(monkeypatch):

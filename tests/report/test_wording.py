@@ -46,7 +46,7 @@ def test_the_likely_cause_stands_beside_its_gate():
     result = case("planted")
     (line,) = re.findall(rf"<td>CZ {BAD_CZ} .*?</tr>", page.render(result), flags=re.DOTALL)
     assert "perhaps dephasing or a frequency that is off" in line
-    assert re.search(rf"CZ {BAD_CZ} .*\n? *perhaps dephasing", repr(result))
+    assert re.search(rf"CZ {BAD_CZ} .*\n? *led by IZ \(..%\); perhaps dephasing", repr(result))
     assert "That suggests dephasing" in result.worklist.finding[0]
     assert "perhaps" not in repr(case("clean"))
 
