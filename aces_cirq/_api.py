@@ -21,7 +21,7 @@ from aces_cirq._model.model import Model
 from aces_cirq._model.pauli_noise import PauliNoise
 from aces_cirq._result import Result
 from aces_cirq._run.run import Run, means_of
-from aces_cirq._util.errors import DataError, DesignError, check_flag, count, type_of, warn
+from aces_cirq._util.errors import DataError, DesignError, check_flag, count, type_in_words, warn
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.seeds import Seed, is_drawn, seed_number
 from aces_cirq._util.typical import TYPICAL_RATES
@@ -157,7 +157,7 @@ def fit_counts(
     for name, given in {"circuits": circuits, "counts": counts}.items():
         single = str | Mapping | cirq.AbstractCircuit | stim.Circuit
         if isinstance(given, single) or not isinstance(given, Iterable):
-            raise DataError(f"{name} is {type_of(given)}. Give a list, even of one.")
+            raise DataError(f"{name} is {type_in_words(given)}. Give a list, even of one.")
     if isinstance(counts, np.ndarray) and counts.ndim < 3 and counts.dtype != object:
         raise DataError("counts is one array of records. Give a list, even of one.")
     circuits = list(circuits)

@@ -15,7 +15,7 @@ from aces_cirq._device.layout_labels import fold_case
 from aces_cirq._experiment.experiment import Experiment
 from aces_cirq._pauli import algebra, batch
 from aces_cirq._util.arrays import ranges
-from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, first_few, type_of
+from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, first_few, type_in_words
 
 OTHER_DESIGN = "Fit these estimates with the design that they were measured with"
 
@@ -26,7 +26,7 @@ class Table:
     def __init__(self, frame: pd.DataFrame) -> None:
         if not isinstance(frame, pd.DataFrame):
             raise DataError(
-                f"estimates is {type_of(frame)}. Give the DataFrame from simulate, collect "
+                f"estimates is {type_in_words(frame)}. Give the DataFrame from simulate, collect "
                 "or read_estimates."
             )
         self.source = frame.attrs.get("source", "The estimates")

@@ -12,7 +12,7 @@ import numpy as np
 
 from aces_cirq._data import records
 from aces_cirq._experiment.reading.foreign import Bits, Foreign
-from aces_cirq._util.errors import DataError, count, first_few, type_of
+from aces_cirq._util.errors import DataError, count, first_few, type_in_words
 from aces_cirq._util.limits import MAX_SHOTS
 
 _DIGITS = re.compile(r"\s*[0-9]{1,20}\s*")
@@ -54,7 +54,7 @@ def outcomes_of(counts: object, circuit: Foreign, measured: Bits = ()) -> Outcom
         elif isinstance(counts, Mapping):
             found = _from_mapping(counts)
         else:
-            raise ValueError(f"are {type_of(counts)}")
+            raise ValueError(f"are {type_in_words(counts)}")
         if not found.times.sum() or not found.bits.shape[1]:
             raise ValueError("hold no shot")
     except ValueError as error:

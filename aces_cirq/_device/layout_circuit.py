@@ -14,7 +14,7 @@ import stim
 from aces_cirq._device import stim_gates, two_qubit_gates
 from aces_cirq._device.layout_gates import FORMAT_1_GATES
 from aces_cirq._device.layout_labels import labels_at, qubit_label
-from aces_cirq._util.errors import LayoutError, first_few, type_of
+from aces_cirq._util.errors import LayoutError, first_few, type_in_words
 
 if TYPE_CHECKING:
     import cirq
@@ -129,7 +129,9 @@ def _of_cirq(circuit: object) -> tuple[dict[Any, Any], _Gates]:
     import cirq
 
     if not isinstance(circuit, cirq.AbstractCircuit):
-        raise LayoutError(f"circuit is {type_of(circuit)}. Give a cirq.Circuit or a stim.Circuit.")
+        raise LayoutError(
+            f"circuit is {type_in_words(circuit)}. Give a cirq.Circuit or a stim.Circuit."
+        )
 
     @functools.cache
     def tableau(gate: cirq.Gate) -> stim.Tableau:

@@ -12,7 +12,7 @@ from aces_cirq._device.layout import Layout
 from aces_cirq._device.layout_labels import brief
 from aces_cirq._device.layout_listing import blame, check_size
 from aces_cirq._device.layout_text import FORMAT
-from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, type_of
+from aces_cirq._util.errors import DataError, LayoutError, did_you_mean, type_in_words
 from aces_cirq._util.limits import MAX_KEY_PARTS, MAX_LAYOUT_BYTES
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.text import clean_text, read_text, stored_path
@@ -67,7 +67,7 @@ def load_layout(name_or_path: str | os.PathLike[str]) -> Layout:
     """
     if not isinstance(name_or_path, str | os.PathLike):
         raise LayoutError(
-            f"A layout's name or path is needed, not {type_of(name_or_path)}. "
+            f"A layout's name or path is needed, not {type_in_words(name_or_path)}. "
             "For a Cirq device, use Layout.from_device."
         )
     text = os.fspath(name_or_path)

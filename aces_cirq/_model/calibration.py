@@ -11,7 +11,14 @@ import numpy as np
 
 from aces_cirq._device.layout_labels import brief, label_order, qubit_label
 from aces_cirq._model.channel_types import ChannelType
-from aces_cirq._util.errors import DataError, LayoutError, check_type, count, first_few, type_of
+from aces_cirq._util.errors import (
+    DataError,
+    LayoutError,
+    check_type,
+    count,
+    first_few,
+    type_in_words,
+)
 
 if TYPE_CHECKING:
     import cirq_google
@@ -178,7 +185,7 @@ def _by_target(name: str, entries: object, size: int) -> dict[_Target, object]:
     example = "(cirq.GridQubit(4, 5),)" if size == 1 else "(cirq.GridQubit(4, 5), ...)"
     if not isinstance(entries, Mapping):
         raise DataError(
-            f"The calibration's {name} is {type_of(entries)}. Give a dict such as "
+            f"The calibration's {name} is {type_in_words(entries)}. Give a dict such as "
             f"{{{example}: [0.005]}}."
         )
     found: dict[_Target, object] = {}

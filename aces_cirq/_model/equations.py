@@ -12,7 +12,7 @@ from aces_cirq._linalg.least_squares import LeastSquares, scale_rows
 from aces_cirq._model.channels import Channels
 from aces_cirq._model.model import Model
 from aces_cirq._model.parameters import Parameters
-from aces_cirq._util.errors import DesignError, first_few, type_of
+from aces_cirq._util.errors import DesignError, first_few, type_in_words
 
 
 class Equations:
@@ -86,7 +86,7 @@ def equations_of(design: DesignHandle) -> Equations:
     """Returns what a user's design holds."""
     if not isinstance(design, DesignHandle):
         raise DesignError(
-            f"design must be a Design, not {type_of(design)}. Get one from make_design or "
+            f"design must be a Design, not {type_in_words(design)}. Get one from make_design or "
             "Design.from_circuits."
         )
     return design._equations

@@ -14,7 +14,7 @@ from aces_cirq._data.shots import pack_bits
 from aces_cirq._experiment.moments import Moment
 from aces_cirq._run.programs import Points, record_keys
 from aces_cirq._run.schedule import Job
-from aces_cirq._util.errors import first_few, type_of
+from aces_cirq._util.errors import first_few, type_in_words
 
 _OUR_KEY = re.compile(r"job[0-9]+_", re.IGNORECASE)
 
@@ -34,7 +34,7 @@ def flatten(returned: object) -> list[cirq.Result]:
             raise BadResults("a result's parameters are no cirq.ParamResolver")
         return [returned]
     if isinstance(returned, str | bytes) or not isinstance(returned, Sequence):
-        raise BadResults(f"there is {type_of(returned)} where a cirq.Result should be")
+        raise BadResults(f"there is {type_in_words(returned)} where a cirq.Result should be")
     return [result for item in returned for result in flatten(item)]
 
 

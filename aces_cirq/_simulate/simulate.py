@@ -22,7 +22,7 @@ from aces_cirq._model.pauli_noise import PauliNoise, noise_of
 from aces_cirq._pauli import batch
 from aces_cirq._simulate import workers
 from aces_cirq._simulate.stim_task import Part, Task
-from aces_cirq._util.errors import DesignError, type_of
+from aces_cirq._util.errors import DesignError, type_in_words
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.progress import progress
 from aces_cirq._util.seeds import Seed, seed_number
@@ -70,7 +70,9 @@ def simulate(
     equations, known = equations_of(design), noise_of(noise)
     experiment = equations.experiment
     if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise DesignError(f"executor is {type_of(executor)}. Give a concurrent.futures.Executor.")
+        raise DesignError(
+            f"executor is {type_in_words(executor)}. Give a concurrent.futures.Executor."
+        )
     allotted = experiment.settings.allot(shots)
     seed = seed_number(seed)
     tasks = _tasks(experiment, known.on(equations.channels), allotted, seed)

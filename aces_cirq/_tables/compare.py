@@ -16,7 +16,7 @@ from aces_cirq._model import calibration as metric
 from aces_cirq._model import channel_types
 from aces_cirq._tables import cause_changes, totals
 from aces_cirq._tables.result_data import ResultData, channels_of, device_in, rows_where
-from aces_cirq._util.errors import DataError, first_few, type_of, warn
+from aces_cirq._util.errors import DataError, first_few, type_in_words, warn
 from aces_cirq._util.memory import explains_memory
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def compare(
     results = [each for each in (a, b) if isinstance(each, ResultData)]
     if not results or not all(isinstance(each, ResultData | Mapping) for each in (a, b)):
         raise DataError(
-            f"compare got {type_of(a)} and {type_of(b)}. Give two results, or a "
+            f"compare got {type_in_words(a)} and {type_in_words(b)}. Give two results, or a "
             "result and a cirq_google.Calibration. load_result reads a saved result."
         )
     if isinstance(a, ResultData) and isinstance(b, ResultData):

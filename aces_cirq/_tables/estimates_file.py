@@ -11,7 +11,7 @@ import pandas as pd
 from aces_cirq._data import provenance
 from aces_cirq._data.estimates import NUMERIC, REQUIRED
 from aces_cirq._tables import storage
-from aces_cirq._util.errors import DataError, type_of, warn
+from aces_cirq._util.errors import DataError, type_in_words, warn
 from aces_cirq._util.table import read_table
 
 _COUNTS = ("circuit", "setting", "shots", "run_order", "twirls")
@@ -40,7 +40,7 @@ def read_estimates(path: str | os.PathLike[str]) -> pd.DataFrame:
         (True, 2)
     """
     if not isinstance(path, str | os.PathLike):
-        raise DataError(f"path is {type_of(path)}. Give the path of a CSV file.")
+        raise DataError(f"path is {type_in_words(path)}. Give the path of a CSV file.")
     file = Path(path).expanduser()
     frame = read_table(file, required=REQUIRED, numeric=NUMERIC)
     for name in frame.columns.intersection(_COUNTS):

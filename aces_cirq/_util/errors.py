@@ -128,15 +128,17 @@ def whole_number(name: str, value: object, least: int = 0) -> int:
 def check_type(name: str, value: object, kind: type, remedy: str) -> None:
     """Raises a `DesignError` unless `value` is a `kind`."""
     if not isinstance(value, kind):
-        raise DesignError(f"{name} must be {_one(kind)}, not {type_of(value)}. {remedy}")
+        raise DesignError(
+            f"{name} must be {_with_article(kind)}, not {type_in_words(value)}. {remedy}"
+        )
 
 
-def type_of(value: object) -> str:
+def type_in_words(value: object) -> str:
     """Returns such words as "a list", "an int" or "None"."""
-    return "None" if value is None else _one(type(value))
+    return "None" if value is None else _with_article(type(value))
 
 
-def _one(kind: type) -> str:
+def _with_article(kind: type) -> str:
     has_vowel = kind.__name__.startswith((*"AEIOaeio", "ndarray"))
     return f"{'an' if has_vowel else 'a'} {kind.__name__}"
 

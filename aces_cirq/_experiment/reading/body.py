@@ -17,7 +17,7 @@ from aces_cirq._experiment.moments import Moment
 from aces_cirq._experiment.reading import stim_reader
 from aces_cirq._experiment.reading.cirq_reader import CirqReader
 from aces_cirq._experiment.reading.steps import Boundary, Gate, Loop, Natives, Step, each_step
-from aces_cirq._util.errors import DesignError, type_of
+from aces_cirq._util.errors import DesignError, type_in_words
 
 
 class Reader:
@@ -44,7 +44,9 @@ class Reader:
             return stim_reader.StimReader(self.natives, index, name).read(circuit)
         if isinstance(circuit, cirq.AbstractCircuit):
             return self._cirq.read(circuit, name)
-        raise DesignError(f"{name} is {type_of(circuit)}. Give a cirq.Circuit or a stim.Circuit.")
+        raise DesignError(
+            f"{name} is {type_in_words(circuit)}. Give a cirq.Circuit or a stim.Circuit."
+        )
 
 
 class MidCircuitError(DesignError):

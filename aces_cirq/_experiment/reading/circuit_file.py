@@ -14,7 +14,7 @@ from cirq.protocols.json_serialization import ObjectHook
 from aces_cirq._experiment.reading import qasm
 from aces_cirq._experiment.reading.stim_reader import parse_stim
 from aces_cirq._experiment.reading.subcircuits import Sizes
-from aces_cirq._util.errors import AcesError, DataError, type_of
+from aces_cirq._util.errors import AcesError, DataError, type_in_words
 from aces_cirq._util.json_text import BadObject, parse_json
 from aces_cirq._util.limits import MAX_CIRCUIT_BYTES, MAX_QUBITS
 from aces_cirq._util.text import read_text
@@ -37,7 +37,7 @@ def read_circuit(path: str | os.PathLike[str]) -> cirq.AbstractCircuit | stim.Ci
     if text.lstrip().startswith(("{", "[", "//", "/*")):
         circuit = parse_json(text, path, _CirqObjects(os.fspath(path)))
         if not isinstance(circuit, cirq.AbstractCircuit):
-            raise DataError(f"{path} is no circuit: it holds {type_of(circuit)}. {_REMEDY}")
+            raise DataError(f"{path} is no circuit: it holds {type_in_words(circuit)}. {_REMEDY}")
         return circuit
     try:
         return parse_stim(text, os.fspath(path))

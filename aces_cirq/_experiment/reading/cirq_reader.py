@@ -29,7 +29,7 @@ from aces_cirq._experiment.reading.steps import (
     checked_wait,
 )
 from aces_cirq._pauli import algebra, batch
-from aces_cirq._util.errors import DesignError, LayoutError, first_few, type_of
+from aces_cirq._util.errors import DesignError, LayoutError, first_few, type_in_words
 
 _LETTER: dict[object, int] = {cirq.X: algebra.X, cirq.Y: algebra.Y, cirq.Z: algebra.Z}
 _SAME_LETTER = {id(pauli): letter for pauli, letter in _LETTER.items()}
@@ -295,4 +295,4 @@ def _text(operation: cirq.Operation) -> str:
     try:
         return str(operation)
     except (TypeError, ValueError):
-        return type_of(operation.gate)
+        return type_in_words(operation.gate)

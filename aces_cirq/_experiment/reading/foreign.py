@@ -21,7 +21,7 @@ from aces_cirq._experiment.reading.cliffords import tableau_of
 from aces_cirq._experiment.reading.steps import Loop, Natives, Refused, Step, each_step
 from aces_cirq._experiment.reading.subcircuits import Sizes, unrolled
 from aces_cirq._experiment.reading.to_stim import as_stim, is_measurement, without_opening_ticks
-from aces_cirq._util.errors import AcesError, DataError, type_of
+from aces_cirq._util.errors import AcesError, DataError, type_in_words
 from aces_cirq._util.limits import MAX_QUBITS
 
 Bits = Sequence[cirq.Qid | None]
@@ -206,7 +206,7 @@ def recognise(circuits: Sequence[object], names: Sequence[str]) -> list[Foreign]
         if isinstance(circuit, cirq.AbstractCircuit):
             return _FromCirq(name, circuit.moments)
         raise DataError(
-            f"{name} is {type_of(circuit)}. Give a cirq.Circuit, a stim.Circuit, or the "
+            f"{name} is {type_in_words(circuit)}. Give a cirq.Circuit, a stim.Circuit, or the "
             "text of a circuit in Stim or OpenQASM 2, such as qiskit.qasm2.dumps writes."
         )
 

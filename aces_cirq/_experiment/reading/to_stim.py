@@ -24,7 +24,7 @@ from aces_cirq._experiment.reading.cycle import on_whole_places
 from aces_cirq._experiment.reading.steps import Loop, Natives, Refused, Step
 from aces_cirq._experiment.reading.subcircuits import has_subcircuit, is_noiseless
 from aces_cirq._experiment.to_cirq import cirq_moment
-from aces_cirq._util.errors import DesignError, type_of
+from aces_cirq._util.errors import DesignError, type_in_words
 
 _NOT_CONVERTIBLE = (TypeError, ValueError, NotImplementedError)
 _NAME = "The circuit"
@@ -40,7 +40,9 @@ def as_stim(circuit: object, natives: Natives) -> stim.Circuit:
     if isinstance(circuit := on_whole_places(circuit), cirq.AbstractCircuit):
         return _from_cirq(circuit, natives)
     if not isinstance(circuit, stim.Circuit):
-        raise DesignError(f"circuit is {type_of(circuit)}. Give a cirq.Circuit or a stim.Circuit.")
+        raise DesignError(
+            f"circuit is {type_in_words(circuit)}. Give a cirq.Circuit or a stim.Circuit."
+        )
     return circuit
 
 
