@@ -15,6 +15,9 @@ from aces_cirq._display.formatting import figures, milliradians, percent, with_e
 from aces_cirq._display.hints import hint
 from aces_cirq._tables.result_data import type_of
 
+UNEXPLAINED = ("", "other")
+"""The values of `cause` that name nothing to retune."""
+
 CAUSE_NAMES = {
     "coherent": "coherent error",
     "other": "other error",

@@ -32,9 +32,9 @@ def kind(gate: ChannelType) -> str:
         return JOINT_READOUT if gate.is_readout else JOINT_GATES
     if gate.is_spam:
         return READOUT if gate.is_readout else PREPARATION
-    if gate.is_one_qubit_gate or gate.is_idle:
-        return IDLE if gate.is_idle else ONE_QUBIT
-    return channel_types.spoken(gate.name) if gate.is_irreversible else gate.name
+    if gate.is_irreversible:
+        return channel_types.spoken(gate.name)
+    return ONE_QUBIT if gate.is_one_qubit_gate else IDLE if gate.is_idle else gate.name
 
 
 def context_name(context: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from aces_cirq._data import provenance
-from aces_cirq._display import advice, breakdown, formatting, verdicts, worklist
+from aces_cirq._display import advice, breakdown, findings, formatting, verdicts, worklist
 from aces_cirq._display.formatting import percent, with_error
 from aces_cirq._experiment.circuits import UNTWIRLED
 from aces_cirq._tables.result_data import ResultData, device_in
@@ -114,7 +114,7 @@ def _worst(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -> Itera
 
 def _work(work: pd.DataFrame) -> Iterator[str]:
     """Lists the first gates of the worklist that have a cause to act on."""
-    known = work[~work.cause.isin(["", "other", "crosstalk"])]
+    known = work[~work.cause.isin([*findings.UNEXPLAINED, "crosstalk"])]
     shown = known.head(_MOST_WORK)
     if len(shown):
         yield "What to retune, and the error that this would remove:"

@@ -11,7 +11,7 @@ import pandas as pd
 from aces_cirq._display import breakdown, formatting
 from aces_cirq._display.advice import OUTLIER_FACTOR, dominants
 from aces_cirq._display.evidence import Evidence
-from aces_cirq._display.findings import CAUSE_NAMES, listed
+from aces_cirq._display.findings import CAUSE_NAMES, UNEXPLAINED, listed
 from aces_cirq._display.formatting import percent
 from aces_cirq._fit.findings import DECAYED
 from aces_cirq._fit.significance import alarms
@@ -97,7 +97,7 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
     detail = f"Its error is {percent(row.error_rate)}"
     detail += f" in the context '{row.context}'" * bool(row.context)
     detail += f", {row.ratio:.1f} times the median" if np.isfinite(row.ratio) else ""
-    if row.cause not in ("", "other"):
+    if row.cause not in UNEXPLAINED:
         detail += f", led by {CAUSE_NAMES.get(row.cause, row.cause)}"
     elif (leading := dominants(result, first)[0]) is not None:
         detail += f", led by {leading}" + ", which rests on the gauge" * leading.gauge_dependent
@@ -113,7 +113,7 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
 def _first_to_mend(outliers: pd.DataFrame) -> pd.DataFrame:
     """Returns the worklist's first gate, or one with a known cause that would gain half as much."""
     head = outliers.iloc[0]
-    known = outliers[~outliers.cause.isin(["", "other"]) & (outliers.gate == head.gate)]
+    known = outliers[~outliers.cause.isin(UNEXPLAINED) & (outliers.gate == head.gate)]
     rivals = known[known.removable >= head.removable / 2]
     return (rivals if len(rivals) else outliers).iloc[:1]
 

@@ -120,7 +120,7 @@ def _entry(evidence: Evidence, gate: Any, errors: pd.DataFrame) -> dict[str, Any
     else:
         notes.append(_why_no_cause(evidence.result, causes))
 
-    if found.cause in ("", "other") and kind.is_gate and (paulis := advice.dominant(errors)):
+    if found.cause in findings.UNEXPLAINED and kind.is_gate and (paulis := advice.dominant(errors)):
         explained = causes.rate[causes.cause != "other"].sum() if found.cause else 0
         # Otherwise these Paulis may be those of the measured causes.
         if paulis.share * gate.error_rate > 2 * explained:
@@ -129,7 +129,7 @@ def _entry(evidence: Evidence, gate: Any, errors: pd.DataFrame) -> dict[str, Any
         found = Finding(finding="No one error leads." if kind.is_gate else "Flipped bits.")
     if not found.quantity:
         found = Finding(found.cause, found.finding, "error_rate", gate.error_rate, gate.std_error)
-    if found.cause in ("", "other"):
+    if found.cause in findings.UNEXPLAINED:
         notes.append(evidence.why_blank(gate))
     notes.insert(0, _doubt(evidence, gate))
     lesser = lesser[lesser.removable >= _LEAST_SHARE * gain[0]]
