@@ -104,7 +104,7 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
     elif row.cause:
         detail += ", and the measured causes do not explain that"
     if row.Index != outliers.index[0]:
-        detail += ". Of those with a known cause, it has the most to gain"
+        detail += ". Of like gates with a known cause, it gains most"
     if more := len(outliers) - 1:
         detail += f". {more:,} more {'stands' if more == 1 else 'stand'} out"
     return Verdict("act", f"Start with {formatting.place_name(row)}", detail + ".")
