@@ -91,14 +91,16 @@ class Cholesky:
             dense[rows[later], place[columns[later]]] = matrix.data[entries][later]
             for child in front.children:
                 self._places[child] = place[self._fronts[child].boundary]
-                remainder = remainders.pop(child)
+                remainder = remainders.pop(child, np.zeros((0, 0)))
                 for big, small in _tiles(self._places[child]):
                     dense[big] += remainder[small]
             lower, failed = lapack.dpotrf(dense[:own, :own].T, lower=True)
             if failed:
                 raise np.linalg.LinAlgError("The matrix is not positive definite.")
             below = blas.dtrsm(1, lower, dense[:own, own:].T, side=1, lower=True, trans_a=True)
-            remainders[number] = dense[own:, own:] - below @ below.T
+            if len(below):
+                # Only the upper triangle is ever read, and only that is brought up to date.
+                remainders[number] = blas.dsyrk(-1, below, 1, dense[own:, own:].T, lower=True).T
             self._factors.append((lower, below))
 
     @single_threaded
@@ -132,7 +134,9 @@ class Cholesky:
             reach = blas.dtrsm(1, lower, below, side=1, lower=True)
             cross = -(outer @ reach)
             inner = lapack.dpotri(lower, lower=True)[0]
-            inner = inner + np.tril(inner, -1).T - reach.T @ cross
+            inner += np.tril(inner, -1).T
+            if len(reach):
+                inner -= reach.T @ cross
             widths = np.repeat(sizes[front.nodes], sizes[front.nodes])
             firsts = np.repeat(
                 np.cumsum(sizes[front.nodes]) - sizes[front.nodes], sizes[front.nodes]
@@ -141,7 +145,8 @@ class Cholesky:
             values[targets] = inner[
                 np.repeat(np.arange(len(inner)), widths), ranges(firsts, widths)
             ]
-            whole = np.block([[inner, cross.T], [cross, outer]]) if front.children else inner
+            has_both = front.children and len(outer)
+            whole = np.block([[inner, cross.T], [cross, outer]]) if has_both else inner
             for child in front.children:
                 inherited[child] = part = np.empty((len(self._places[child]),) * 2)
                 for big, small in _tiles(self._places[child]):
