@@ -78,7 +78,7 @@ class Moment:
         first = np.flatnonzero(self.paired & (self.operation != SECOND))
         return np.stack([first, self.partner[first]], axis=1)
 
-    @property
+    @functools.cached_property
     def carriers(self) -> np.ndarray:
         """Whether each qubit has a gate that can carry a twirl's Paulis."""
         return self.table.carries_twirl[self.operation]

@@ -95,12 +95,12 @@ class Readings:
         return slice(*np.searchsorted(self.setting, [setting, setting + 1]).tolist())
 
 
-def fits(paulis: batch.Paulis, bases: np.ndarray) -> np.ndarray:
-    """Returns, for each row of `bases` and each Pauli, whether the Pauli lies in those bases."""
-    differ = bases[:, paulis.indices] != paulis.data
-    some = np.diff(paulis.indptr) > 0  # The identity lies in any bases.
-    result = np.ones((len(bases), paulis.shape[0]), bool)
-    result[:, some] = ~np.logical_or.reduceat(differ, paulis.indptr[:-1][some], axis=1)
+def fits(paulis: batch.Paulis, bases: np.ndarray, span: slice = slice(None)) -> np.ndarray:
+    """Returns, for each row of `bases` and each Pauli in `span`, whether it lies in those bases."""
+    pointers, qubits, letters = batch.entries(paulis, span)
+    some = np.diff(pointers) > 0  # The identity lies in any bases.
+    result, differ = np.ones((len(bases), len(some)), bool), bases[:, qubits] != letters
+    result[:, some] = ~np.logical_or.reduceat(differ, pointers[:-1][some], axis=1)
     return result
 
 
@@ -109,8 +109,8 @@ def find_readings(flows: Flows, settings: Settings) -> Readings:
     found = []
     for circuit in np.unique(settings.circuit):
         own, span = np.flatnonzero(settings.circuit == circuit), flows.span(circuit)
-        yields = fits(flows.inputs[span], settings.prepare[own])
-        yields &= fits(flows.outputs[span], settings.measure[own])
+        yields = fits(flows.inputs, settings.prepare[own], span)
+        yields &= fits(flows.outputs, settings.measure[own], span)
         by_weight = np.argsort(flows.weight[span], kind="stable")
         setting, place = np.nonzero(yields[:, by_weight])
         found.append((own[setting], span.start + by_weight[place]))
@@ -119,18 +119,18 @@ def find_readings(flows: Flows, settings: Settings) -> Readings:
 
 def pack(device: Device, flows: Flows) -> Settings:
     """Returns few settings that together yield every flow, with equal shares of the shots."""
-    colours = qubit_colours(device)
+    patterns = flows.inputs @ 4.0 ** qubit_colours(device)
     packed: dict[bytes, np.ndarray] = {}
     bases = []
+    needs = sparse.hstack([flows.inputs, flows.outputs], format="csr")
     for circuit in range(flows.circuit[-1] + 1):
         span = flows.span(circuit)
-        needs = sparse.hstack([flows.inputs[span], flows.outputs[span]], format="csr")
-        key = needs.indptr.tobytes() + needs.indices.tobytes() + needs.data.tobytes()
+        key = b"".join(part.tobytes() for part in batch.entries(needs, span))
         if key not in packed:
             # Taking the heaviest inputs first, and like letters on like colours together, gives
             # every gate of a layer the same pattern: nine settings, however large the chip.
-            order = np.lexsort([flows.inputs[span] @ 4.0**colours, -flows.weight[span]])
-            packed[key] = _first_fit(needs[order])
+            order = np.lexsort([patterns[span], -flows.weight[span]])
+            packed[key] = _first_fit(needs[span.start + order])
         bases.append(packed[key])
     circuits = np.repeat(np.arange(len(bases)), [len(each) for each in bases])
     prepare, measure = np.hsplit(np.vstack(bases), 2)

@@ -31,6 +31,14 @@ def from_entries(
     return paulis
 
 
+def entries(paulis: Paulis, span: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Returns the pointers, qubits and letters of `paulis[span]`, which is far slower to build."""
+    first, last, _ = span.indices(paulis.shape[0])
+    pointers = paulis.indptr[first : last + 1]
+    own = slice(pointers[0], pointers[-1])
+    return pointers - pointers[0], paulis.indices[own], paulis.data[own]
+
+
 def spanning(supports: np.ndarray, num_qubits: int, *, full_weight: bool = False) -> Paulis:
     """Returns every Pauli on each row of qubits in `supports`, or only those with no I."""
     size = supports.shape[1]

@@ -73,10 +73,18 @@ class Stages:
 
     def apply_dense(self, stage: int, letters: np.ndarray) -> np.ndarray:
         """Applies a stage to (qubits, Paulis) letters, up to signs."""
-        partner, second = self.partner[stage], self.second[stage]
-        paired = (partner != np.arange(len(partner)))[:, None]
-        image = self.image[self.operation[stage][:, None], 4 * letters + letters[partner] * paired]
-        return np.where(second[:, None], image[partner] & 3, image >> 2)
+        table, start = self._own_letters
+        return table.take(start[stage] + (4 * letters + letters.take(self.partner[stage], axis=0)))
+
+    @functools.cached_property
+    def _own_letters(self) -> tuple[np.ndarray, np.ndarray]:
+        """A table from a qubit's letter and its partner's to its new one, and each cell's part."""
+        own, other = np.divmod(np.arange(16), 4)
+        alone, first = self.image[:, 4 * own] >> 2, self.image >> 2
+        table = np.stack([alone, first, self.image[:, 4 * other + own] & 3], axis=1)
+        of_partner = np.take_along_axis(self.operation, self.partner, axis=1)
+        operation = np.where(self.second, of_partner, self.operation).astype(np.int16)
+        return table.ravel(), 16 * (3 * operation + self.paired + self.second)[..., None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,8 +120,7 @@ def block_order(
     """Returns how many repetitions of a block make a Pauli gate, or None if over `most`."""
     if not stages.is_unitary[list(block)].all():
         return None
-    shape = (stages.operation.shape[1], _TEST_PAULIS)
-    letters = start = np.random.default_rng(0).integers(4, size=shape, dtype=np.uint8)
+    letters = start = _test_paulis(stages.operation.shape[1])
     for order in range(1, most + 1):
         for stage in block:
             letters = stages.apply_dense(stage, letters)
@@ -122,20 +129,23 @@ def block_order(
     return None
 
 
+@functools.lru_cache(maxsize=8)
+def _test_paulis(num_qubits: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(4, size=(num_qubits, _TEST_PAULIS), dtype=np.uint8)
+
+
 def _repeats(sequence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each position, the length and count of the longest run of one block that starts there."""
     size = len(sequence)
-    positions = np.arange(size)
-    length, count = np.ones(size, int), np.ones(size, int)
-    if len(np.unique(sequence)) > 0.75 * size:
-        return length, count
-    for period in range(1, min(_LONGEST_BLOCK, size // 2) + 1):
-        breaks = positions.copy()
-        breaks[:-period][sequence[:-period] == sequence[period:]] = size
-        whole = (np.minimum.accumulate(breaks[::-1])[::-1] - positions) // period + 1
-        better = (whole > 1) & (whole * period > length * count)
-        length[better], count[better] = period, whole[better]
-    return length, count
+    if size < 2 or len(np.unique(sequence)) > 0.75 * size:
+        return np.ones(size, int), np.ones(size, int)
+    positions = np.arange(size, dtype=np.int32)
+    periods = positions[1 : min(_LONGEST_BLOCK, size // 2) + 1, None]
+    later = np.append(sequence, np.full(len(periods), -1, np.int32))[positions + periods]
+    breaks = np.where(sequence == later, size, positions)
+    counts = (np.minimum.accumulate(breaks[:, ::-1], axis=1)[:, ::-1] - positions) // periods + 1
+    best = np.argmax(counts * periods * (counts > 1), axis=0)
+    return best + 1, counts[best, positions]
 
 
 def compile_program(stages: Stages, sequences: Sequence[np.ndarray]) -> Program:

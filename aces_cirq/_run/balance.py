@@ -12,7 +12,6 @@ from __future__ import annotations
 import functools
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from aces_cirq._data.twirl_scatter import blocks
@@ -38,7 +37,8 @@ class Balancer:
         The flips of the records, whose qubits are `recorded`, follow those of the qubits.
         """
         parts, n = [], self._experiment.device.num_qubits
-        later = pd.Series(recorded).groupby(recorded).cumcount(ascending=False).to_numpy()
+        order = np.argsort(recorded, kind="stable")
+        later = np.searchsorted(recorded[order], recorded, "right") - 1 - np.argsort(order)
         for block in blocks(twirls):
             size = block.stop - block.start
             top = size // 2

@@ -52,7 +52,8 @@ class Twirler(AsRun):
             if moment.window:
                 records.append(_anticommute(frame[moment.measuring], algebra.Z))
                 frame[moment.resetting] = 0
-            carriers = np.flatnonzero(moment.carriers)
+            if not len(carriers := moment.carriers.nonzero()[0]):
+                continue
             fresh = ends.get(position)
             if fresh is None:
                 fresh = rng.integers(4, size=(len(carriers), twirls), dtype=np.uint8)
@@ -65,7 +66,7 @@ class Twirler(AsRun):
             if moment.has_t_gate:
                 plain = t_gates.numbers_in_twirl(plain, moment.table.turn[plain], frame[carriers])
             # The two low bits of a gate's number are the Pauli that follows it.
-            gates.append(plain ^ frame[carriers] ^ fresh)
+            gates.append(plain ^ frame.take(carriers, axis=0) ^ fresh)
             frame[carriers] = fresh
         return Twirls(np.concatenate(gates), signs, np.vstack([flips[:n], *records]))
 
