@@ -6,6 +6,9 @@ import pytest
 
 # Set in the environment so that notebooks and commands started by tests inherit it.
 os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(100_000, 20, 20)
+
+LONGEST = {"test_paper.py", "test_notebooks.py"}
 
 
 @pytest.fixture(scope="session")
@@ -22,10 +25,15 @@ def reference_dir():
 @pytest.fixture
 def blank_pictures(monkeypatch):
     """Plots are built but not painted, which is most of the time that a command takes."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    canvas = "matplotlib.backends.backend_agg.FigureCanvasAgg"
+    monkeypatch.setattr(f"{canvas}.print_png", lambda *_, **__: None)
+
+
+def pytest_collection_modifyitems(items):
+    """Starts with the longest tests, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
 
 
 def pytest_collection_finish():
     """Keeps the collector from going through Cirq, SymPy and the cached data again and again."""
     gc.freeze()
-    gc.set_threshold(100_000, 20, 20)

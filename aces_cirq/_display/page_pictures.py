@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from aces_cirq._display import canvas, cause_plots, formatting, maps, plots, quantities
@@ -134,7 +135,8 @@ def _picture(draw: Callable[[Axes], Axes], size: tuple[float, float], caption: s
     with style.context("default"):
         figure, file = Figure(size, _DPI, layout="compressed"), io.BytesIO()
         ax = draw(figure.subplots())
-        figure.savefig(file, format="png", metadata={"Software": None})
+        # savefig would draw the figure twice, the first time only to lay it out.
+        FigureCanvasAgg(figure).print_png(file, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
     # The median is the size of a map's labels, which far outnumber its other texts.
     points = min(np.median([text.get_fontsize() for text in ax.texts]), _NOTE_POINTS)

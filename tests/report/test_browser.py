@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from matplotlib.figure import Figure
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from report_cases import run
 
 from aces_cirq._display import page
@@ -36,15 +36,16 @@ def result():
 @pytest.fixture(scope="module")
 def drawn(browser, result):
     """The report, and the typical font in each picture's axes, in pixels of its file."""
-    fonts, save = [], Figure.savefig
+    fonts, save = [], FigureCanvasAgg.print_png
 
-    def note_font(figure, *args, **options):
+    def note_font(canvas, *args, **options):
+        figure = canvas.figure
         points = statistics.median(text.get_fontsize() for text in figure.axes[0].texts)
         fonts.append(points * figure.dpi / 72)
-        save(figure, *args, **options)
+        save(canvas, *args, **options)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Figure, "savefig", note_font)
+        patch.setattr(FigureCanvasAgg, "print_png", note_font)
         return page.render(result), fonts
 
 
