@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import io
 import sys
 import warnings
@@ -13,6 +14,20 @@ from aces_cirq._cli.flags import with_flags
 from aces_cirq._cli.streams import Stream
 from aces_cirq._util.errors import AcesError, AcesWarning
 from aces_cirq._util.memory import explains_memory
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
+
+def program() -> int:
+    """Runs the command in a process of its own.
+
+    Loading Cirq makes so many lasting objects that searching them for garbage, again and again and
+    once more at exit, would take about a second.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
