@@ -134,11 +134,11 @@ class Device(cirq.Sampler):
         resolvers = _resolvers(sweep)
         (measurement,) = program[-1]
         places = [len(self.qubits) - 1 - self.qubits.index(q) for q in measurement.qubits]
+        bits = (np.arange(2 ** len(self.qubits))[:, None, None] >> places & 1).astype(np.uint8)
         results = []
         for resolver, chances in zip(resolvers, self.distributions(program, sweep), strict=True):
-            outcomes = self.rng.choice(len(chances), size=repetitions, p=chances).astype(np.uint8)
-            bits = outcomes[:, None] >> np.array(places, dtype=np.uint8) & 1
-            records = {measurement.gate.key: bits[:, None]}
+            outcomes = self.rng.choice(len(chances), size=repetitions, p=chances)
+            records = {measurement.gate.key: bits.take(outcomes, axis=0)}
             results.append(cirq.ResultDict(params=resolver, records=records))
         self.jobs += 1
         self.circuits += len(results)

@@ -35,7 +35,9 @@ def check_jobs(design, processor, shots, twirls=32, choose=lambda plan: plan.job
         circuit = programs.symbolic(template, plan.key(job))
         sweep = Points.of(template, twirled_gates(job, drawn)).sweep()
         device.validate_circuit(circuit)
-        engine_validator.validate_for_engine([circuit], [sweep], job.repetitions)
+        # Of a sweep, the validator only counts the points, and slowly. One symbol has as many.
+        assert len(sweep.sweeps[0]) == len(sweep)
+        engine_validator.validate_for_engine([circuit], [sweep.sweeps[0]], job.repetitions)
         program = cirq_google.CIRCUIT_SERIALIZER.serialize(circuit)
         sizes.append(
             program.ByteSize() + v2.run_context_to_proto(sweep, job.repetitions).ByteSize()

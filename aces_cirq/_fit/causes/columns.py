@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import pandas as pd
 
 _CHANNEL = {"gate": str, "qubits": str, "context": str}
@@ -20,6 +22,11 @@ COLUMNS: dict[str, dict[str, type]] = {
 
 def empty(name: str) -> pd.DataFrame:
     """Returns a table with no rows."""
+    return _empty(name).copy()
+
+
+@functools.cache
+def _empty(name: str) -> pd.DataFrame:
     return pd.DataFrame({column: pd.Series(dtype=kind) for column, kind in COLUMNS[name].items()})
 
 
