@@ -127,8 +127,9 @@ def correlated(result: ResultData) -> pd.DataFrame:
 
 def where_seen(row: Any) -> str:
     """Says in which contexts a row of `correlated` is significant."""
+    context = channel_types.spoken_context(row.context)
     if row.contexts == row.tested > 1:
         return f"all {row.tested} contexts"
     if row.contexts > 1:
-        return f"{row.contexts} of {row.tested} contexts, such as {row.context}"
-    return str(row.context) + " only" * (row.tested > 1)
+        return f"{row.contexts} of {row.tested} contexts, such as {context}"
+    return context + " only" * (row.tested > 1)

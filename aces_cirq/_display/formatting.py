@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from aces_cirq._device.operations import IDENTITY
 from aces_cirq._experiment.windows import split_context
 from aces_cirq._model import channel_types
-from aces_cirq._model.channel_types import ChannelType
+from aces_cirq._model.channel_types import ChannelType, spoken_context
 from aces_cirq._tables.result_data import ResultData, device_in, type_of
 
 ONE_QUBIT, READOUT, PREPARATION = "one-qubit", "readout", "preparation"
@@ -23,7 +22,6 @@ OTHER_KINDS = (ONE_QUBIT, IDLE, READOUT, PREPARATION, JOINT_GATES, JOINT_READOUT
 """Beside each two-qubit gate, the sets of gates whose rates are comparable."""
 
 _ORIGINS = {"simulated": "SIMULATED data", "measured": "measured data"}
-_DURING = {"during MCM": "during measurement", "during R": "during reset"}
 
 
 def kind(gate: ChannelType) -> str:
@@ -35,11 +33,6 @@ def kind(gate: ChannelType) -> str:
     if gate.is_irreversible:
         return channel_types.spoken(gate.name)
     return ONE_QUBIT if gate.is_one_qubit_gate else IDLE if gate.is_idle else gate.name
-
-
-def context_name(context: str) -> str:
-    """Words a table's context, as in "during reset" for "during R"."""
-    return re.sub(r"during \w+", lambda found: _DURING.get(found[0], found[0]), context)
 
 
 def type_named(result: ResultData, gate: str) -> ChannelType:
@@ -55,7 +48,7 @@ def kinds(result: ResultData, table: pd.DataFrame) -> pd.Series:
     """
     plain = table.gate.map({gate: kind(type_named(result, gate)) for gate in table.gate.unique()})
     contexts = table.context.unique() if "context" in table else ()
-    windows = {text: context_name(f" {split_context(text)[0]}").rstrip() for text in contexts}
+    windows = {text: spoken_context(f" {split_context(text)[0]}").rstrip() for text in contexts}
     return plain + table.context.map(windows) if any(windows.values()) else plain
 
 
@@ -79,7 +72,7 @@ def origin(result: ResultData) -> str:
 
 def gate_name(row: Any) -> str:
     """Names the gate of a table's row, with its context."""
-    return channel_types.in_words(row.gate, row.qubits, context_name(row.context))
+    return channel_types.in_words(row.gate, row.qubits, row.context)
 
 
 def place_name(row: Any) -> str:

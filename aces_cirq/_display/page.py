@@ -65,15 +65,17 @@ def render(result: ResultData, circuit: object = None, reword: Callable[[str], s
     gates = advice.ranked(result)
     facts = _facts(result, gates, two_qubit=5, others=2)
     facts |= _budget(result, circuit)
-    pictures = {
+    sections = {
         "maps": page_pictures.error_maps(result, gates),
         "cause_maps": page_pictures.cause_maps(result),
         "cause_bars": page_pictures.cause_bars(result),
         "charts": page_pictures.charts(result, facts["worst"]),
     }
-    with progress("Drawing the report", len(pictures), "parts") as bar:
-        for name, drawn in pictures.items():
-            facts[name] = list(drawn)
+    sketches = [(name, sketch) for name, section in sections.items() for sketch in section]
+    facts |= {name: [] for name in sections}
+    with progress("Drawing the report", len(sketches), "pictures") as bar:
+        for name, sketch in sketches:
+            facts[name].append(page_pictures.paint(sketch))
             bar.update()
     return _template("report.html", reword).render(
         facts,
@@ -112,7 +114,7 @@ def _template(name: str, reword: Callable[[str], str] = str) -> jinja2.Template:
         commas="{:,}".format,
         spoken=channel_types.spoken,
         place_name=formatting.place_name,
-        context_name=formatting.context_name,
+        spoken_context=channel_types.spoken_context,
         where_seen=advice.where_seen,
     )
     return environment.get_template(name)

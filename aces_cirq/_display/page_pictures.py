@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import io
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,14 @@ _OTHER_ANGLE_MAPS = {
 }
 
 
+class Sketch(NamedTuple):
+    """A picture that is yet to be painted, with its size in inches."""
+
+    draw: Callable[[Axes], Axes]
+    size: tuple[float, float]
+    caption: str
+
+
 @dataclasses.dataclass(frozen=True)
 class Picture:
     """A plot as a data address, with its own width and the least legible one, in CSS pixels."""
@@ -53,7 +61,7 @@ class Picture:
     caption: str
 
 
-def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Picture]:
+def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Sketch]:
     """Yields the maps of the `ranked` gates' totals, and of correlations."""
     present = set(gates.gate)
     captions = {
@@ -72,12 +80,12 @@ def error_maps(result: ResultData, gates: pd.DataFrame) -> Iterator[Picture]:
                 yield _map(result, quantity, caption)
     if result.correlations.significant.any():
         caption = "Each significant correlation, with its largest Pauli."
-        yield _picture(
+        yield Sketch(
             functools.partial(maps.crosstalk, result), maps.figure_size(result, None), caption
         )
 
 
-def cause_maps(result: ResultData) -> Iterator[Picture]:
+def cause_maps(result: ResultData) -> Iterator[Sketch]:
     """Yields the maps of leakage and of angles, where any was measured."""
     causes, angles = result.causes.dropna(subset="rate"), result.angles.dropna(subset="value")
     measured = {*zip(causes.gate, causes.cause, strict=True)}
@@ -92,28 +100,28 @@ def cause_maps(result: ResultData) -> Iterator[Picture]:
             yield _map(result, quantities.find(result, *key), caption)
 
 
-def _map(result: ResultData, quantity: quantities.Quantity, caption: str) -> Picture:
+def _map(result: ResultData, quantity: quantities.Quantity, caption: str) -> Sketch:
     draw = functools.partial(maps.heatmap, result, quantity)
-    return _picture(draw, maps.figure_size(result, quantity), caption)
+    return Sketch(draw, maps.figure_size(result, quantity), caption)
 
 
-def cause_bars(result: ResultData) -> Iterator[Picture]:
+def cause_bars(result: ResultData) -> Iterator[Sketch]:
     """Yields the causes of the worst two-qubit gates, and of the worst one-qubit gates."""
     for gate in [*formatting.two_qubit_gates(result), channel_types.ONE_QUBIT]:
         if bars := len(cause_plots.worst_with_causes(result, gate)):
             caption = "The worst gates, cause by cause. The dot is the total, with its error bar."
             draw = functools.partial(cause_plots.bars, result, gate)
-            yield _picture(draw, cause_plots.size(bars), caption)
+            yield Sketch(draw, cause_plots.size(bars), caption)
 
 
-def charts(result: ResultData, worst: list[Any]) -> Iterator[Picture]:
+def charts(result: ResultData, worst: list[Any]) -> Iterator[Sketch]:
     """Yields the charts of the whole chip, and of one of its `worst` gates."""
-    yield _picture(
+    yield Sketch(
         functools.partial(plots.histogram, result),
         canvas.SIZE,
         "A steep curve means uniform gates. A tail at the top right is a few bad ones.",
     )
-    yield _picture(
+    yield Sketch(
         functools.partial(plots.residuals, result),
         canvas.SIZE,
         "If the model fits, the bars lie along the curve or under it. Bars far outside are "
@@ -127,11 +135,12 @@ def charts(result: ResultData, worst: list[Any]) -> Iterator[Picture]:
             (plots.decay, "The data behind it. The points should lie on the ends of the curves."),
         ]:
             bound = functools.partial(draw, result, row.gate, row.qubits, row.context)
-            yield _picture(bound, canvas.SIZE, caption)
+            yield Sketch(bound, canvas.SIZE, caption)
 
 
-def _picture(draw: Callable[[Axes], Axes], size: tuple[float, float], caption: str) -> Picture:
+def paint(sketch: Sketch) -> Picture:
     """Draws on a bare figure, so that pyplot, its backend and the user's style play no part."""
+    draw, size, caption = sketch
     with style.context("default"):
         figure, file = Figure(size, _DPI, layout="compressed"), io.BytesIO()
         ax = draw(figure.subplots())

@@ -13,6 +13,7 @@ from matplotlib.collections import LineCollection
 from scipy import special
 
 from aces_cirq._display import advice, canvas, formatting, verdicts
+from aces_cirq._model import channel_types
 from aces_cirq._model.equations import equations_of
 from aces_cirq._pauli import algebra
 from aces_cirq._tables import gate_search
@@ -127,7 +128,7 @@ def pauli_errors(
     ax.set_ylim(bottom, top + 0.3 * (top - bottom))  # Room for the legend.
     canvas.tidy(ax, f"Pauli error on {row.qubits}", "probability (%)")
     ax.legend(**_LEGEND)
-    canvas.title(ax, result, f"Pauli errors of {formatting.place_name(row)}", row.context, note)
+    _gate_title(ax, result, "Pauli errors", row, note)
     return ax
 
 
@@ -166,8 +167,13 @@ def decay(
     canvas.tidy(ax, "depth (moments)", "circuit eigenvalue (1 means no error)")
     if len(points):
         ax.legend(**_LEGEND)
-    canvas.title(ax, result, f"Decay of {formatting.place_name(row)}", row.context, note)
+    _gate_title(ax, result, "Decay", row, note)
     return ax
+
+
+def _gate_title(ax: Axes, result: ResultData, subject: str, gate: Any, note: str) -> None:
+    context = channel_types.spoken_context(gate.context)
+    canvas.title(ax, result, f"{subject} of {formatting.place_name(gate)}", context, note)
 
 
 def _decay_points(result: ResultData, gate: Any) -> tuple[pd.DataFrame, str]:

@@ -6,7 +6,6 @@ import dataclasses
 
 import pandas as pd
 
-from aces_cirq._display import formatting
 from aces_cirq._display.breakdown import CAUSES, why_no_causes
 from aces_cirq._display.formatting import sentence, type_named
 from aces_cirq._experiment.windows import split_context
@@ -51,7 +50,7 @@ class Quantity:
     @property
     def title(self) -> str:
         """Such as "CZ leakage"."""
-        window = formatting.context_name(self.window)
+        window = channel_types.spoken_context(self.window)
         words = _SUBJECTS.get(self.gate, self.gate), _TITLES.get(self.name, self.name), window
         return " ".join(words).strip()
 

@@ -95,7 +95,7 @@ def gates_verdict(result: ResultData, gates: pd.DataFrame, work: pd.DataFrame) -
         none = f"None is clearly above {OUTLIER_FACTOR} times the median of its kind."
         return Verdict("note", "No gate stands out", f"{none} {largest}")
     detail = f"Its error is {percent(row.error_rate)}"
-    detail += f" in the context '{row.context}'" * bool(row.context)
+    detail += f" in the context '{channel_types.spoken_context(row.context)}'" * bool(row.context)
     detail += f", {row.ratio:.1f} times the median" if np.isfinite(row.ratio) else ""
     if row.cause not in UNEXPLAINED:
         detail += f", led by {CAUSE_NAMES.get(row.cause, row.cause)}"

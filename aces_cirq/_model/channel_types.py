@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import enum
 import functools
+import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -32,6 +33,7 @@ _WORDS = {
     "MCM": ("mid-circuit measurement", "of"),
     "R": ("reset", "of"),
 }
+_DURING = {"during MCM": "during measurement", "during R": "during reset"}
 
 
 def spoken(name: str) -> str:
@@ -39,9 +41,15 @@ def spoken(name: str) -> str:
     return _words(name)[0]
 
 
+def spoken_context(context: str) -> str:
+    """Words a table's context, as in "during reset" for "during R"."""
+    return re.sub(r"during \w+", lambda found: _DURING.get(found[0], found[0]), context)
+
+
 def in_words(name: str, qubits: str, context: str = "") -> str:
     """Names a channel for a reader, as in "readout of q1_1" or "CZ q0_0 q0_1 [layer 2]"."""
-    return " ".join(filter(None, [*_words(name), qubits, context and f"[{context}]"]))
+    where = context and f"[{spoken_context(context)}]"
+    return " ".join(filter(None, [*_words(name), qubits, where]))
 
 
 def _words(name: str) -> tuple[str, str]:

@@ -300,6 +300,12 @@ def test_a_qubit_that_waits_for_a_measurement_is_compared_with_its_like():
     source = page.render(result)
     for title in ["Idle error", "Idle error during measurement", "Mid-circuit measurement error"]:
         assert f'alt="{title} (%)"' in source
+    prose = source.replace("<td>during MCM</td>", "")  # Tables keep the names of the CSV files.
+    assert "in the context &#x27;during measurement" in prose and "during MCM" not in prose
+    for plot in (result.plot_pauli_errors, result.plot_decay):
+        assert "during measurement" in words(
+            plot("IDLE", "q0_1", context="during MCM", ax=new_axes())
+        )
 
 
 def test_a_bad_fit_is_noted_on_its_own_gate_with_the_leakage_behind_it():

@@ -1,6 +1,10 @@
 import itertools
+import re
+
+from report_cases import case
 
 from aces_cirq._cli import main
+from aces_cirq._display import page
 from aces_cirq._util import progress
 
 
@@ -31,6 +35,15 @@ def test_quick_commands_and_the_library_leave_a_log_alone(monkeypatch, capsys):
     tick(monkeypatch, 60)
     work(stages=2, steps=50)
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_report_counts_its_pictures(monkeypatch, capsys, blank_pictures):
+    result = case("one_qubit")
+    tick(monkeypatch, 60)
+    with progress.logged("tool"):
+        total = page.render(result).count("<img ")
+    counts = re.findall(rf"Drawing the report: (\d+) of {total} pictures", capsys.readouterr().err)
+    assert total > 4 and counts == [str(done) for done in range(total + 1)]
 
 
 def test_a_long_command_tells_a_redirected_stderr(monkeypatch, capsys, tmp_path):
