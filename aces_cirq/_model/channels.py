@@ -231,8 +231,12 @@ class Channels:
 
     def frame(self, channels: np.ndarray) -> pd.DataFrame:
         """Returns the gate, qubits and context columns of some channels."""
-        columns = {"gate": self.name, "qubits": self.qubit_labels, "context": self.context}
-        return pd.DataFrame({key: text_column(texts, channels) for key, texts in columns.items()})
+        return pd.DataFrame({key: column.take(channels) for key, column in self._columns.items()})
+
+    @functools.cached_property
+    def _columns(self) -> dict[str, pd.api.extensions.ExtensionArray]:
+        texts = {"gate": self.name, "qubits": self.qubit_labels, "context": self.context}
+        return {key: text_column(each) for key, each in texts.items()}
 
     def describe(self, channels: Iterable[int]) -> list[str]:
         """Returns channels as messages name them."""
