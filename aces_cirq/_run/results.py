@@ -66,11 +66,12 @@ def from_sweep(
         return packed
     # Twirls with equal parameters are the same circuit, so either may take either result.
     waiting: dict[bytes, collections.deque[int]] = collections.defaultdict(collections.deque)
-    for twirl, values in enumerate(points.values.T):
-        waiting[_signature(values)].append(twirl)
+    for twirl, values in enumerate(_signatures(points.values.T)):
+        waiting[values].append(twirl)
     lookup, ordered = operator.itemgetter(*points.names), np.empty_like(packed)
-    for index, result in enumerate(results):
-        twirls = waiting.get(_signature(_parameters(result, lookup)))
+    given = np.array([_parameters(result, lookup) for result in results])
+    for index, values in enumerate(_signatures(given)):
+        twirls = waiting.get(values)
         if twirls is None:
             raise BadResults(f"the parameters of result {index} are not those of any of its twirls")
         if not twirls:
@@ -110,9 +111,9 @@ def _check_count(results: list[cirq.Result], job: Job) -> None:
         raise BadResults(f"there are {len(results):,} results for its {job.circuits:,} twirls")
 
 
-def _signature(values: np.ndarray) -> bytes:
+def _signatures(values: np.ndarray) -> list[bytes]:
     # Adding zero turns -0.0 into 0.0.
-    return (np.round(values, 4).astype(np.float32) + np.float32(0)).tobytes()
+    return [row.tobytes() for row in np.round(values, 4).astype(np.float32) + np.float32(0)]
 
 
 def _parameters(result: cirq.Result, lookup: operator.itemgetter) -> np.ndarray:

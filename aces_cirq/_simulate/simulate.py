@@ -22,6 +22,7 @@ from aces_cirq._model.pauli_noise import PauliNoise, noise_of
 from aces_cirq._pauli import batch
 from aces_cirq._simulate import workers
 from aces_cirq._simulate.stim_task import Part, Task
+from aces_cirq._util.arrays import ranges
 from aces_cirq._util.errors import DesignError, type_in_words
 from aces_cirq._util.memory import explains_memory
 from aces_cirq._util.progress import progress
@@ -117,7 +118,7 @@ def _tasks(experiment: Experiment, noise: Noise, allotted: np.ndarray, seed: int
         parts: list[Part] = []
         room, streams = most, np.random.SeedSequence(seed, spawn_key=(int(circuit),))
         for setting in own:
-            outputs = _padded(experiment.flows.bits[readings.flow[readings.span(setting)]], n)
+            outputs = _padded(experiment.flows.bits, readings.flow[readings.span(setting)], n)
             left = int(allotted[setting])
             while left:
                 if not room:
@@ -132,9 +133,11 @@ def _next_seed(streams: np.random.SeedSequence) -> int:
     return int(streams.spawn(1)[0].generate_state(1, np.uint64)[0])
 
 
-def _padded(paulis: batch.Paulis, n: int) -> np.ndarray:
-    weights = np.diff(paulis.indptr)
+def _padded(paulis: batch.Paulis, rows: np.ndarray, n: int) -> np.ndarray:
+    weights = paulis.indptr[rows + 1] - paulis.indptr[rows]
+    own = ranges(paulis.indptr[rows], weights)
     result = np.zeros((len(weights), weights.max(initial=1)), dtype=np.int32)
-    places = paulis.data.astype(np.int32) * n + paulis.indices  # A record is Z on a further qubit.
+    # A record is Z on a further qubit.
+    places = paulis.data[own].astype(np.int32) * n + paulis.indices[own]
     result[np.arange(result.shape[1]) < weights[:, None]] = places
     return result
