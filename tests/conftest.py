@@ -1,3 +1,4 @@
+import dataclasses
 import gc
 import os
 from pathlib import Path
@@ -27,6 +28,22 @@ def blank_pictures(monkeypatch):
     """Plots are built but not painted, which is most of the time that a command takes."""
     canvas = "matplotlib.backends.backend_agg.FigureCanvasAgg"
     monkeypatch.setattr(f"{canvas}.print_png", lambda *_, **__: None)
+
+
+@pytest.fixture
+def local_noise(monkeypatch):
+    """Spares a virtual machine its search, at each gate, of the noise of unused qubits."""
+    from cirq.devices import InsertionNoiseModel
+
+    search, parts = InsertionNoiseModel.noisy_moment, {}
+
+    def noisy_moment(model, moment, qubits):
+        if (key := (id(model), *qubits)) not in parts:
+            near = {on: op for on, op in model.ops_added.items() if {*on.qubits} <= {*qubits}}
+            parts[key] = dataclasses.replace(model, ops_added=near), model  # This keeps its id.
+        return search(parts[key][0], moment, qubits)
+
+    monkeypatch.setattr(InsertionNoiseModel, "noisy_moment", noisy_moment)
 
 
 def pytest_collection_modifyitems(items):

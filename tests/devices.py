@@ -135,9 +135,8 @@ class Device(cirq.Sampler):
         (measurement,) = program[-1]
         places = [len(self.qubits) - 1 - self.qubits.index(q) for q in measurement.qubits]
         bits = (np.arange(2 ** len(self.qubits))[:, None, None] >> places & 1).astype(np.uint8)
-        results = []
-        for resolver, chances in zip(resolvers, self.distributions(program, sweep), strict=True):
-            outcomes = self.rng.choice(len(chances), size=repetitions, p=chances)
+        results, drawn = [], _sample(self.distributions(program, sweep), repetitions, self.rng)
+        for resolver, outcomes in zip(resolvers, drawn, strict=True):
             records = {measurement.gate.key: bits.take(outcomes, axis=0)}
             results.append(cirq.ResultDict(params=resolver, records=records))
         self.jobs += 1
@@ -192,6 +191,15 @@ class Device(cirq.Sampler):
                 size, 1 + self.drift * self.circuits / 32
             )
         return self._matrices[id(error), size]
+
+
+def _sample(chances, shots, rng):
+    """What `rng.choice` draws from each row of chances, but quicker for so few outcomes."""
+    uniform, edges = rng.random((len(chances), shots)), chances.cumsum(axis=1)
+    outcomes = np.zeros(uniform.shape, np.min_scalar_type(chances.shape[1]))
+    for edge in (edges[:, :-1] / edges[:, -1:]).T:
+        outcomes += uniform >= edge[:, None]
+    return outcomes
 
 
 def _columns(sweep):

@@ -18,7 +18,7 @@ WITH_CODE = [page for page in PAGES if "```python" in page.read_text(encoding="u
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
-def test_code_runs(page, tmp_path, monkeypatch, recwarn):
+def test_code_runs(page, tmp_path, monkeypatch, recwarn, local_noise):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S):

@@ -17,6 +17,12 @@ assert 0.5 < (z**2).mean() ** 0.5 < 1.6
 """,
     "02_virtual_machine": """
 assert not run.missing and result.metadata["origin"] == "simulated"
+from virtual_machine import MACHINES, inserted_error_rate
+name, labels, _, parts = MACHINES["willow_pink"]
+qubits = aces.load_layout(name).subset(labels).qubits
+truth = inserted_error_rate("willow_pink", cirq.Circuit(part(*qubits) for part in parts))
+(cz,) = result.gates.query("gate == 'CZ'").itertuples()
+assert qubits == pair.qubits and abs(cz.error_rate - truth) < min(0.1 * truth, 3.5 * cz.std_error)
 (line,) = hunt.correlations.query("significant").itertuples()
 assert (line.qubits, line.pauli) == ("q6_7 q6_8", "ZZ") and "CZ" in line.context
 assert abs(line.rate - 0.003) < 4 * line.std_error < 0.001

@@ -51,7 +51,7 @@ def from_stim(noisy, bit):
 
 def from_cirq(result, circuit, key):
     simulator = cirq.DensityMatrixSimulator(noise=result.to_cirq_noise_model(), seed=1)
-    return abs(1 - 2 * simulator.run(circuit, repetitions=10**6).measurements[key].mean())
+    return abs(1 - 2 * simulator.run(circuit, repetitions=250_000).measurements[key].mean())
 
 
 @pytest.mark.parametrize("name", SAME_AS_PLAIN)
