@@ -120,9 +120,19 @@ def test_the_two_exports_agree_where_a_loop_holds_the_ends():
 
 def test_errors_that_a_measurement_shares_stay_correlated():
     result, circuit = pair(crosstalk=True), stim.Circuit("M 0\nTICK\nM 0 1")
-    record, qubit, neighbour = flips(result.to_stim_circuit(circuit)).T
-    assert (record & ~qubit & neighbour).mean() == pytest.approx(0.04, abs=0.007)
-    assert (~record & qubit & neighbour).mean() == pytest.approx(0.02, abs=0.007)
+    # What `pair` planted, as flips of the three bits. A's own errors hide a sixth of the shared.
+    planted = stim.Circuit("""
+        PAULI_CHANNEL_2(0.0508, 0, 0, 0.1006, 0.0209, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0) 0 1
+        E(0.04) X0 X2
+        ELSE_CORRELATED_ERROR(0.0208) X1 X2
+        DEPOLARIZE1(0.01) 2
+        M 0
+        M(0.01) 1 2
+    """)
+    found, true = flips(result.to_stim_circuit(circuit)), flips(planted)
+    for shared in ([1, 0, 1], [0, 1, 1]):
+        expected = (true == shared).all(axis=1).mean()
+        assert (found == shared).all(axis=1).mean() == pytest.approx(expected, abs=0.004)
     model = result.to_cirq_noise_model()
     with pytest.warns(aces.AcesWarning, match="the errors that q0 q1 share in a measurement"):
         stimcirq.stim_circuit_to_cirq_circuit(circuit).with_noise(model)
