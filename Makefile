@@ -12,9 +12,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 demo: $(VENV)/.installed
 	$(BIN)/aces-cirq simulate willow_105 --coherent --shots 10000000 --out results
 
-# Two workers with a BLAS thread each: more threads than cores make small solves far slower.
+# A worker a core, with one BLAS thread each: more threads than cores make small solves far slower.
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 \
+		$(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-quick:
 	$(MAKE) test ARGS="@tests/quick.txt $(ARGS)"
