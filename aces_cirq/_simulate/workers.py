@@ -16,6 +16,7 @@ from aces_cirq._simulate.stim_task import Task, count_flips
 
 _MOST_PROCESSES = 16
 _MOST_QUEUED = 512
+_TRIES = 3  # Dask can fail a sound task, if a worker dies while its result is being fetched.
 
 _Done = Generator[tuple[Task, list[np.ndarray]], None, None]
 
@@ -48,17 +49,21 @@ def run(tasks: Iterator[Task], executor: concurrent.futures.Executor | None) -> 
     if executor is None:
         yield from ((task, count_flips(task)) for task in tasks)
         return
-    pending: dict[concurrent.futures.Future, Task] = {}
+    pending: dict[concurrent.futures.Future, tuple[Task, int]] = {}
 
     def finished() -> _Done:
         done, _ = concurrent.futures.wait(pending, return_when=concurrent.futures.FIRST_COMPLETED)
         for future in done:
-            yield pending.pop(future), future.result()
+            task, tries = pending.pop(future)
+            if future.exception() is not None and tries < _TRIES:
+                pending[executor.submit(count_flips, task)] = task, tries + 1
+            else:
+                yield task, future.result()
 
     try:
         for task in tasks:
-            pending[executor.submit(count_flips, task)] = task
-            if len(pending) >= _MOST_QUEUED:
+            pending[executor.submit(count_flips, task)] = task, 1
+            while len(pending) >= _MOST_QUEUED:
                 yield from finished()
         while pending:
             yield from finished()

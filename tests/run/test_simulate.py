@@ -135,6 +135,33 @@ def test_a_seed_gives_the_same_estimates_on_any_executor(small, monkeypatch):
     )
 
 
+class Failing(concurrent.futures.Executor):
+    """Runs tasks at once, but fails the submissions whose numbers are `spoilt`."""
+
+    def __init__(self, spoilt):
+        self.spoilt, self.submitted = spoilt, 0
+
+    def submit(self, function, task):
+        future = concurrent.futures.Future()
+        if self.submitted in self.spoilt:
+            future.set_exception(OSError("The worker is gone."))
+        else:
+            future.set_result(function(task))
+        self.submitted += 1
+        return future
+
+
+def test_a_task_that_an_executor_fails_is_run_again(small):
+    sound = Failing(())
+    expected = aces.simulate(*small, shots=10**5, seed=7, executor=sound)
+    twice_each = Failing(range(2 * sound.submitted))
+    found = aces.simulate(*small, shots=10**5, seed=7, executor=twice_each)
+    pd.testing.assert_frame_equal(found, expected)
+    assert twice_each.submitted == 3 * sound.submitted
+    with pytest.raises(OSError, match="The worker is gone"):
+        aces.simulate(*small, shots=10**5, seed=7, executor=Failing(range(10**9)))
+
+
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_estimates_after_losing_a_worker(small, tmp_path):
     distributed = pytest.importorskip("distributed")
